@@ -10,8 +10,10 @@ import numpy as np
 
 from napari_localtomo.arrays import Array
 from napari_localtomo.methods.direct.mixture import square_root
+from napari_localtomo.volume import kalman
 from napari_localtomo.volume.anchors import shared_modes
 from napari_localtomo.volume.job import Job
+from napari_localtomo.volume.kalman import Gaussian, Information
 from napari_localtomo.volume.outline import Run
 
 _SAME_ERRORS = 4  # rows within this distance share their rings and fringes, so their known regions count as one
@@ -34,40 +36,34 @@ def smooth(job: Job, run: Run, stage: str, *, followed: bool, tick: Callable[[],
     valued = [row for row, flag in flags.items() if flag.get(f"{kind}_valued")]
 
     size, anchors = len(shared_modes(job)), set(run.anchors)
-    mean, drifted = np.zeros(size), np.zeros((size, size))
+    drifted = np.zeros((size, size))
     for row in run.rows:
         link = job.load("link", row)
         if row == run.rows[0]:
-            covariance = link["covariance"] * len(anchors)
+            state = Gaussian(np.zeros(size), link["covariance"] * len(anchors))
         else:
-            mean, covariance = mean + link["step"], covariance + link["step_covariance"]
+            state = kalman.predict(state, Gaussian(link["step"], link["step_covariance"]))
             drifted = drifted + link["step_covariance"]
             if row in anchors:
                 precision = _fresh_part(link["covariance"], drifted, len(anchors))
-                mean, covariance = _update(mean, covariance, precision, np.zeros(size))
+                state = kalman.update(state, Information(precision, np.zeros(size)))
                 drifted = np.zeros_like(drifted)
         if f"{kind}_pull" in link:
             crowd = np.count_nonzero(np.abs(drawn - row) < _SAME_ERRORS)
-            mean, covariance = _update(
-                mean, covariance, link[f"{kind}_precision"] / crowd, link[f"{kind}_pull"] / crowd
-            )
+            state = kalman.update(state, Information(link[f"{kind}_precision"], link[f"{kind}_pull"]).shared_by(crowd))
         if followed and job.has("follow", row) and (similar := job.load("follow", row)):
-            mean, covariance = _update(mean, covariance, similar["similar_precision"], similar["similar_pull"])
-        job.save("filter", row, weights=mean, covariance=covariance)
+            state = kalman.update(state, Information(similar["similar_precision"], similar["similar_pull"]))
+        job.save("filter", row, mean=state.mean, covariance=state.covariance)
         tick()
 
-    later = None
+    step = None
     for row in reversed(run.rows):
         link = job.load("link", row, "harmonics", "step", "step_covariance")
-        if later is not None:
-            filtered = job.load("filter", row)
-            predicted = filtered["covariance"] + later["step_covariance"]
-            gain = np.linalg.solve(predicted, filtered["covariance"]).T
-            mean = filtered["weights"] + gain @ (mean - filtered["weights"] - later["step"])
-            covariance = filtered["covariance"] + gain @ (covariance - predicted) @ gain.T
-        harmonics = link["harmonics"] + shared_modes(job).harmonics(mean)
-        job.save(stage, row, harmonics=harmonics, weights=mean, covariance=covariance)
-        later = link
+        if step is not None:
+            state = kalman.smooth(Gaussian(**job.load("filter", row)), step, state)
+        harmonics = link["harmonics"] + shared_modes(job).harmonics(state.mean)
+        job.save(stage, row, harmonics=harmonics, weights=state.mean, covariance=state.covariance)
+        step = Gaussian(link["step"], link["step_covariance"])
         tick()
     return Heard(valued, [row for row, flag in flags.items() if flag.get("doubted")])
 
@@ -82,9 +78,3 @@ def _fresh_part(covariance: Array, drifted: Array, anchors: int) -> Array:
     drift, directions = np.linalg.eigh(whiten @ drifted @ whiten.T)
     turned = directions.T @ whiten
     return (turned.T * np.minimum(1, drift.clip(0) / (drift.clip(0) + 4) + 1 / anchors)) @ turned
-
-
-def _update(mean: Array, covariance: Array, precision: Array, pull: Array) -> tuple[Array, Array]:
-    root = square_root(covariance)
-    covariance = root @ np.linalg.solve(np.eye(len(mean)) + root.T @ precision @ root, root.T)
-    return mean + covariance @ (pull - precision @ mean), covariance
