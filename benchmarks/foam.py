@@ -12,13 +12,13 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from napari_localtomo import padded_fbp
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.phantoms import Ellipse, project
-from napari_localtomo.recipe import Recipe
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.scans import ReadOptions
-from napari_localtomo.shapes import KnownRegion, Shape
 from napari_localtomo.volume.outputs import open_volume
 from napari_localtomo.volume.run import correct_volume
+from napari_localtomo.workflow.recipe import Recipe
 
 
 class Foam:

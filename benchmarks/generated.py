@@ -7,9 +7,9 @@ from scipy import fft, ndimage, spatial
 from skimage import data, transform
 
 from napari_localtomo import padded_fbp
-from napari_localtomo.geometry import disc, even_angles, offsets
+from napari_localtomo.core.geometry import disc, even_angles, offsets
 from napari_localtomo.phantoms import Ellipse, draw, pores
-from napari_localtomo.projectors import Rays, make_projector
+from napari_localtomo.recon.projectors import Rays, make_projector
 
 OUTLINES = ("disc", "ellipse", "slab", "wedge", "irregular")
 FILLINGS = ("foam", "grains", "rods", "sparse", "plain", "graded", "texture", "photograph")

@@ -14,10 +14,10 @@ from generated import make_case
 from scipy import ndimage
 
 from napari_localtomo import InputError, correct
-from napari_localtomo.geometry import even_angles
-from napari_localtomo.preprocess.center import estimate_center
+from napari_localtomo.core.geometry import even_angles
+from napari_localtomo.preprocess.axis.center import estimate_center
 from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions
-from napari_localtomo.preprocess.views import clean
+from napari_localtomo.preprocess.sinogram import clean
 
 STEPS = {
     "zingers": CleanOptions(zingers=True, drift="off"),

@@ -12,11 +12,11 @@ from multiprocessing import get_context
 import numpy as np
 
 from napari_localtomo import correct, padded_fbp, prepare
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
+from napari_localtomo.core.resources import threads
 from napari_localtomo.methods.direct.blobs import blobs_for
 from napari_localtomo.phantoms import porous_sample
-from napari_localtomo.projectors import resolve_backend
-from napari_localtomo.resources import threads
+from napari_localtomo.recon.projectors import resolve_backend
 
 DIRECT = "Direct correction, with FBP, auto N₂ and uncertainty"
 

@@ -20,15 +20,15 @@ import h5py
 import numpy as np
 
 from napari_localtomo import padded_fbp
-from napari_localtomo.geometry import even_angles
+from napari_localtomo.core.geometry import even_angles
+from napari_localtomo.core.resources import threads
 from napari_localtomo.phantoms import porous_sample
-from napari_localtomo.recipe import Recipe, VolumeOptions
-from napari_localtomo.resources import threads
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.scans import Scan
-from napari_localtomo.shapes import KnownRegion, Shape
 from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.outputs import ome_zarr
 from napari_localtomo.volume.run import correct_volume
+from napari_localtomo.workflow.recipe import Recipe, VolumeOptions
 
 
 def write_scan(path, sinogram, rows):

@@ -14,7 +14,7 @@ import numpy as np
 import tifffile
 
 from napari_localtomo import padded_fbp
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.phantoms import Ellipse, draw, project
 
 PLUGIN = "napari-localtomo"

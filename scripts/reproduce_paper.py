@@ -15,10 +15,10 @@ from scipy.ndimage import gaussian_filter
 from skimage import data, metrics
 
 from napari_localtomo import Correction, correct, phantoms
-from napari_localtomo.arrays import Array, Image, Sinogram
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.arrays import Array, Image, Sinogram
+from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.phantoms import Ellipse
-from napari_localtomo.projectors import Rays, make_projector
+from napari_localtomo.recon.projectors import Rays, make_projector
 
 Run = tuple[int | None, float, float]
 """R, σ and s. An R of None is the unconstrained variant."""

@@ -3,7 +3,7 @@
 import pytest
 
 from napari_localtomo import InputError
-from napari_localtomo.projectors import resolve_backend
+from napari_localtomo.recon.projectors import resolve_backend
 
 
 def needs(backend):

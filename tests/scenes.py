@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 
-from napari_localtomo.geometry import even_angles
+from napari_localtomo.core.geometry import even_angles
 from napari_localtomo.phantoms import Ellipse, project
 
 WIDTH, DENSITY = 96, 0.01

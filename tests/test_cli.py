@@ -10,12 +10,12 @@ from scenes import DENSITY, DISC, SAMPLE, WIDTH, write_scan
 
 from napari_localtomo import open_scan, padded_fbp
 from napari_localtomo.cli import main
-from napari_localtomo.geometry import disc
+from napari_localtomo.core.geometry import disc
 from napari_localtomo.phantoms import draw
-from napari_localtomo.recipe import Recipe
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.scans.recognition import is_scan
-from napari_localtomo.shapes import KnownRegion, Shape
 from napari_localtomo.storage.results import save_recipe
+from napari_localtomo.workflow.recipe import Recipe
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ from scenes import write_scan
 
 from napari_localtomo.cli import main
 from napari_localtomo.cli.parser import make_parser
-from napari_localtomo.recipe import Recipe
-from napari_localtomo.shapes import KnownRegion, Shape
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.storage.results import save_recipe
+from napari_localtomo.workflow.recipe import Recipe
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

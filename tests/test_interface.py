@@ -10,8 +10,8 @@ from scenes import WIDTH, write_scan
 import napari_localtomo
 from napari_localtomo import correct, open_scan, prepare
 from napari_localtomo.cli import main
-from napari_localtomo.geometry import disc
-from napari_localtomo.recipe import SECTIONS
+from napari_localtomo.core.geometry import disc
+from napari_localtomo.workflow.recipe import SECTIONS
 
 SIGNATURES = {
     "padded_fbp": "sinogram * angles=None center=None backend=auto filter=ram-lak pad_mode=edge pad_width=0.5",

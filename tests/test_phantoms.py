@@ -4,7 +4,7 @@ from scipy.spatial.distance import pdist
 from skimage import data, transform
 
 from napari_localtomo import phantoms
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.phantoms import Ellipse
 
 TILTED = [Ellipse(2, -9, 14, 6, 19, 0.6)]

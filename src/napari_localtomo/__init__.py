@@ -10,20 +10,21 @@ __version__ = "0.1.0"
 __all__ = ["Correction", "InputError", "correct", "find_center", "open_scan", "padded_fbp", "prepare"]
 
 if TYPE_CHECKING:
-    from napari_localtomo.correction import Correction, correct, prepare
-    from napari_localtomo.errors import InputError
-    from napari_localtomo.fbp import padded_fbp
-    from napari_localtomo.preprocess.center import find_center
+    from napari_localtomo.api import correct, prepare
+    from napari_localtomo.core.errors import InputError
+    from napari_localtomo.methods.correction import Correction
+    from napari_localtomo.preprocess.axis.center import find_center
+    from napari_localtomo.recon.fbp import padded_fbp
     from napari_localtomo.scans import open_scan
 
 _HOMES = {
-    "Correction": "correction",
-    "InputError": "errors",
-    "correct": "correction",
-    "find_center": "preprocess.center",
+    "Correction": "methods.correction",
+    "InputError": "core.errors",
+    "correct": "api",
+    "find_center": "preprocess.axis.center",
     "open_scan": "scans",
-    "padded_fbp": "fbp",
-    "prepare": "correction",
+    "padded_fbp": "recon.fbp",
+    "prepare": "api",
 }
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_localtomo.arrays import Array, Image, Sinogram
-from napari_localtomo.geometry import even_angles, offsets
+from napari_localtomo.core.arrays import Array, Image, Sinogram
+from napari_localtomo.core.geometry import even_angles, offsets
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage.transform import radon
 
 from napari_localtomo import InputError, correct, padded_fbp, prepare
-from napari_localtomo.geometry import disc, even_angles, offsets
+from napari_localtomo.core.geometry import disc, even_angles, offsets
 from napari_localtomo.phantoms import Ellipse, draw, pores, project
 
 WIDTH = 128

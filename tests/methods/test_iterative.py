@@ -8,16 +8,16 @@ from scipy import ndimage
 from scipy.sparse.linalg import lsqr
 
 from napari_localtomo import InputError, correct, prepare
-from napari_localtomo.correction import solve
-from napari_localtomo.geometry import disc, even_angles, make_geometry, offsets
-from napari_localtomo.known_region import make_piece, pieces_from_mask
+from napari_localtomo.api import solve
+from napari_localtomo.core.geometry import disc, even_angles, make_geometry, offsets, pieces_from_mask
+from napari_localtomo.core.progress import silent
 from napari_localtomo.methods.iterative import IterativeMethod, blobs
 from napari_localtomo.methods.iterative.binning import Binning
 from napari_localtomo.methods.iterative.known_zone import fit_known_zone
 from napari_localtomo.methods.iterative.solver import least_squares
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.phantoms import Ellipse, draw, project, shepp_logan_sample
-from napari_localtomo.progress import silent
+from napari_localtomo.region.pieces import make_piece, within_view
 
 SAMPLE = [
     Ellipse(1, 3, -2, 62, 56),
@@ -105,8 +105,8 @@ def test_the_unconstrained_variant_lessens_the_bias_but_keeps_some(fourier):
 
 def test_a_piece_hidden_by_another_has_no_say(fourier):
     pieces = [make_piece(name, *np.nonzero(PORE), value) for name, value in (("under", 9), ("over", 0))]
-    setup = prepare(SINOGRAM, **SETTINGS)._setup
-    assert cupping(solve(setup, pieces).image, fourier.image) < 0.02
+    pieces = within_view(pieces, make_geometry(SINOGRAM.shape, None, None))
+    assert cupping(solve(prepare(SINOGRAM, **SETTINGS), pieces).image, fourier.image) < 0.02
 
 
 def test_a_piece_of_unknown_value_asks_for_the_direct_method():

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QLineEdit
 from scenes import SAMPLE, WIDTH
 
 from napari_localtomo import phantoms
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
 
 
 class User:
@@ -69,7 +69,7 @@ class User:
 
     def draw(self, y, x, radius):
         """An ellipse at this offset from the axis."""
-        middle = self.bench.reconstructed.views.grid.middle
+        middle = self.bench.reconstructed.grid.middle
         self.bench.regions.shapes.layer.add_ellipses(np.array([[middle + y, middle + x], [radius, radius]]))
         self.settle()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 
-from napari_localtomo import pipeline
+from napari_localtomo.workflow import pipeline
 
 
 def test_after_the_first_run_the_slice_and_profiles_follow_the_shapes(user):

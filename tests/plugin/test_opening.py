@@ -37,7 +37,7 @@ def test_the_centre_is_found_on_opening_and_a_sweep_can_change_it(user, scan):
         errors.append(np.abs(np.diff(user.layer("Centre sweep").data - user.truth))[20:76, 20:76].mean())
     user.panel.fbp.trial.value = int(np.argmin(errors))
     user.press(user.panel.fbp.use)
-    assert user.bench.reconstructed.views.center == 50.25
+    assert user.bench.reconstructed.prepared.detector_center == 50.25
     assert "Centre sweep" not in user.viewer.layers
 
 

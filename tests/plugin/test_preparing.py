@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scenes import SAMPLE, WIDTH, write_exchange, write_scan
 
-from napari_localtomo.geometry import even_angles
+from napari_localtomo.core.geometry import even_angles
 from napari_localtomo.phantoms import project
 
 
@@ -19,7 +19,7 @@ def test_measure_fills_in_the_tilt_and_the_middle_rows_centre(user):
     assert user.field("center").value == pytest.approx(46, abs=0.15)
     user.bench.row.value = 2
     user.press(step.button)
-    assert user.bench.reconstructed.views.center == pytest.approx(centers[2], abs=0.2)
+    assert user.bench.reconstructed.prepared.detector_center == pytest.approx(centers[2], abs=0.2)
     user.press(step.sweep)
     user.press(step.use)
     assert user.field("center").value == pytest.approx(46, abs=0.15)

@@ -8,7 +8,7 @@ import tifffile
 from skimage import data
 
 from napari_localtomo import phantoms
-from napari_localtomo.geometry import even_angles
+from napari_localtomo.core.geometry import even_angles
 from napari_localtomo.plugin.reader import get_reader
 from napari_localtomo.plugin.roles import ROLE, SOURCE
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_localtomo.geometry import disc
+from napari_localtomo.core.geometry import disc
 
 
 def omega(user):

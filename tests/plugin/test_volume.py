@@ -3,7 +3,7 @@ import pytest
 from qtpy.QtCore import Qt
 from scenes import write_scan
 
-from napari_localtomo.geometry import disc
+from napari_localtomo.core.geometry import disc
 
 
 @pytest.fixture

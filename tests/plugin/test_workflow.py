@@ -6,7 +6,7 @@ import pytest
 import tifffile
 
 from napari_localtomo import padded_fbp
-from napari_localtomo.geometry import disc
+from napari_localtomo.core.geometry import disc
 
 RESULTS = {"Padded FBP", "Corrected", "Correction", "Extended image", "Profile lines", "Profile curves"}
 

@@ -5,7 +5,7 @@ import pytest
 
 from napari_localtomo.phantoms import Ellipse, pores
 from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions
-from napari_localtomo.preprocess.views import clean, make_views
+from napari_localtomo.preprocess.sinogram import clean, prepare_sinogram
 
 
 @pytest.fixture(scope="session")
@@ -17,13 +17,13 @@ def foam():
 
 @pytest.fixture
 def prepared():
-    """Takes a sinogram through cleaning and `make_views`, and gives both results."""
+    """Takes a sinogram through cleaning and `prepare_sinogram`, and gives both results."""
 
     def run(sinogram, angles, cleaning=None, *, monitor=None, file_pixel_size=None, row_center=None, **detector):
         shape = len(sinogram), 1, sinogram.shape[1]
         scan = SimpleNamespace(angles=angles, shape=shape, monitor=monitor, pixel_size=file_pixel_size)
         options = DetectorOptions(**detector)
         cleaned = clean(scan, sinogram, CleanOptions(**cleaning or {}), options)
-        return cleaned, make_views(scan, cleaned, options, row_center)
+        return cleaned, prepare_sinogram(scan, cleaned, options, row_center)
 
     return run

@@ -5,9 +5,9 @@ import pytest
 
 from napari_localtomo import InputError, find_center, open_scan
 from napari_localtomo.phantoms import Ellipse, project
-from napari_localtomo.preprocess.center import CenterWarning, estimate_center
+from napari_localtomo.preprocess.axis.center import CenterWarning, estimate_center
 
-pytestmark = pytest.mark.filterwarnings("error::napari_localtomo.preprocess.center.CenterWarning")
+pytestmark = pytest.mark.filterwarnings("error::napari_localtomo.preprocess.axis.center.CenterWarning")
 HALF, FULL = np.arange(300) * np.pi / 300, np.arange(400) * np.pi / 200
 ANGLES = {
     "half turn": HALF,

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from napari_localtomo import InputError, open_scan, padded_fbp
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.phantoms import project
 from napari_localtomo.preprocess.drift import find_air
 

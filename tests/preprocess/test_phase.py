@@ -5,12 +5,12 @@ import pytest
 from scipy import constants, fft, ndimage
 
 from napari_localtomo import InputError
-from napari_localtomo.geometry import disc, even_angles, offsets
-from napari_localtomo.pipeline import Pipeline
+from napari_localtomo.core.geometry import disc, even_angles, offsets
 from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions, PhaseOptions
-from napari_localtomo.recipe import Recipe
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.scans import ReadOptions
-from napari_localtomo.shapes import KnownRegion, Shape
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import Recipe
 
 PHASE, PIXEL = PhaseOptions(delta_beta=800, energy=20, distance=10), 2e-6
 WAVELENGTH, DISTANCE = constants.h * constants.c / (20e3 * constants.e), 10e-3
@@ -26,7 +26,7 @@ PORES = [(0, -18, -14, 11), (4, 20, 16, 9), (-7, 14, -26, 9), (2, -35, 42, 10), 
 
 
 def sinogram(frames, **changes):
-    return Pipeline(frames).views(replace(RECIPE, **changes))[1].sinogram
+    return Pipeline(frames).prepare(replace(RECIPE, **changes))[1].sinogram
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def test_a_wave_is_damped_as_the_closed_form_says(across, along, row):
 
 def test_a_scan_of_one_row_is_filtered_along_it_and_says_so():
     wave = 0.2 * np.cos(np.pi / 8 * (np.arange(80) + 0.5))
-    views = Pipeline(np.tile(0.5 + wave, (12, 1, 1))).views(RECIPE)[1]
+    views = Pipeline(np.tile(0.5 + wave, (12, 1, 1))).prepare(RECIPE)[1]
     np.testing.assert_allclose(np.exp(-views.sinogram[0]), 0.5 + wave / (1 + (LENGTH * np.pi / 8) ** 2), atol=1e-5)
     assert "one row" in " ".join(views.notes)
 
@@ -69,7 +69,7 @@ def test_fresnel_fringes_go_and_the_slice_has_the_materials_attenuation(rod):
         Pipeline(frames).reconstruct(replace(RECIPE, phase=phase))
         for frames, phase in ((rod[0], PhaseOptions()), (rod[1], PHASE), (rod[1], PhaseOptions()))
     )
-    assert retrieved.fbp[disc(192, 8)].mean() / retrieved.views.grid.per_pixel == pytest.approx(MU / 100, rel=0.002)
+    assert retrieved.fbp[disc(192, 8)].mean() / retrieved.grid.per_pixel == pytest.approx(MU / 100, rel=0.002)
     errors = [np.std((slice_.fbp - truth.fbp)[disc(192, 90)]) / (MU * PIXEL) for slice_ in (retrieved, fringed)]
     assert errors[0] < 0.005
     assert errors[1] > 0.5
@@ -96,13 +96,15 @@ def test_a_slice_reads_only_the_rows_in_reach_and_a_new_centre_reads_none(monkey
     scan = pipeline.scan(RECIPE)
     read_rows = scan.read_rows
     monkeypatch.setattr(scan, "read_rows", lambda *rows: read.extend(range(*rows)) or read_rows(*rows))
-    pipeline.views(RECIPE)
+    pipeline.prepare(RECIPE)
     assert set(read) == set(range(71, 130))
     read.clear()
     pipeline.center(RECIPE)
-    assert pipeline.views(replace(RECIPE, detector=replace(RECIPE.detector, center=30, tilt=1)))[1].center == 30
+    assert (
+        pipeline.prepare(replace(RECIPE, detector=replace(RECIPE.detector, center=30, tilt=1)))[1].detector_center == 30
+    )
     assert not read
-    pipeline.views(replace(RECIPE, phase=replace(PHASE, delta_beta=400)))
+    pipeline.prepare(replace(RECIPE, phase=replace(PHASE, delta_beta=400)))
     assert read
 
 
@@ -115,7 +117,7 @@ def test_the_files_values_stand_in_for_those_not_given(rod):
     scan = pipeline.scan(RECIPE)
     scan.energy, scan.distance, scan.pixel_size = 20, 999, 2
     recipe = replace(RECIPE, phase=PhaseOptions(delta_beta=800, distance=10), detector=DetectorOptions())
-    np.testing.assert_allclose(pipeline.views(recipe)[1].sinogram, sinogram(rod[1]), atol=1e-6)
+    np.testing.assert_allclose(pipeline.prepare(recipe)[1].sinogram, sinogram(rod[1]), atol=1e-6)
 
 
 @pytest.mark.parametrize(

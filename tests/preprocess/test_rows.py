@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from napari_localtomo import InputError
-from napari_localtomo.pipeline import Pipeline
 from napari_localtomo.preprocess import rows as module
 from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions, PhaseOptions
 from napari_localtomo.preprocess.rows import prepared_rows, rows_per_read
-from napari_localtomo.recipe import Recipe
 from napari_localtomo.scans import ReadOptions, scan_from_array
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import Recipe
 
 READING = {"values": "line-integrals", "axis_order": "projections"}
 PHASES = {"absorption": PhaseOptions(), "phase": PhaseOptions(delta_beta=50, energy=20, distance=10)}  # L = 1.6 px
@@ -37,7 +37,7 @@ def test_a_row_is_the_same_in_any_block_and_as_a_single_slice(lines, phase, monk
     parts = prepare(lines, 0, 1, phase) | prepare(lines, 17, 25, phase) | prepare(lines, 38, 40, phase)
     for row, views in parts.items():
         recipe = Recipe(row=row, reading=ReadOptions(**READING), cleaning=CLEANING, phase=phase, detector=DETECTOR)
-        for other in (views, Pipeline(lines).views(recipe)[1]):
+        for other in (views, Pipeline(lines).prepare(recipe)[1]):
             np.testing.assert_array_equal(other.sinogram, whole[row].sinogram)
             assert (other.geometry.center, other.notes) == (whole[row].geometry.center, whole[row].notes)
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from napari_localtomo import InputError
-from napari_localtomo.fbp import FbpOptions
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.phantoms import draw, project
-from napari_localtomo.preprocess.sweep import center_sweep
+from napari_localtomo.preprocess.axis.sweep import center_sweep
+from napari_localtomo.recon.fbp import FbpOptions
 
 HALF, FULL = even_angles(300), np.arange(600) * np.pi / 300
 

@@ -6,17 +6,17 @@ import pytest
 from scenes import DENSITY, SAMPLE, WIDTH
 
 from napari_localtomo.cli.settings import settings, with_center
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.phantoms import draw, project
-from napari_localtomo.pipeline import Pipeline
-from napari_localtomo.preprocess.center import CenterEstimate
+from napari_localtomo.preprocess.axis.center import CenterEstimate
+from napari_localtomo.preprocess.axis.tilt import estimate_tilt
 from napari_localtomo.preprocess.options import DetectorOptions
 from napari_localtomo.preprocess.rows import prepared_rows
-from napari_localtomo.preprocess.tilt import estimate_tilt
-from napari_localtomo.recipe import Recipe
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.scans import ReadOptions
-from napari_localtomo.shapes import KnownRegion, Shape
 from napari_localtomo.storage.nexus import read_nexus, write_nexus
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import Recipe
 
 RECIPE = Recipe(reading=ReadOptions(values="line-integrals", axis_order="projections"))
 
@@ -90,9 +90,9 @@ def test_a_tilted_row_is_corrected_and_reopens_with_its_field_of_view(row, tmp_p
     error = (corrected.correction.image - draw(SAMPLE, WIDTH))[disc(WIDTH, 38)]
     assert np.sqrt(np.mean(error**2)) < 0.04 * DENSITY
     write_nexus(tmp_path / "result.h5", corrected)
-    views = read_nexus(tmp_path / "result.h5").reconstructed.views
+    views = read_nexus(tmp_path / "result.h5").prepared
     assert views.geometry.radius == pytest.approx(47.5 - 30 * np.tan(np.radians(8)))
-    assert views.middle_center == pytest.approx(47)
+    assert views.recipe_center == pytest.approx(47)
 
 
 @pytest.mark.parametrize(("typed", "center"), [(None, 60.3), ("auto", 60.3), (61.0, 61)])

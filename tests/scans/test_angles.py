@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_localtomo.errors import AmbiguousInput, InputError
-from napari_localtomo.geometry import check_angles
+from napari_localtomo.core.errors import AmbiguousInput, InputError
+from napari_localtomo.core.geometry import check_angles
 from napari_localtomo.scans import open_scan, scan_from_array
 
 DEGREES = np.arange(40) * 4.5 - 2.25

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_localtomo.errors import AmbiguousInput, InputError
+from napari_localtomo.core.errors import AmbiguousInput, InputError
 from napari_localtomo.scans import open_scan
 
 

@@ -8,7 +8,7 @@ import pytest
 from nxtomo import NXtomo
 from nxtomo.utils.transformation import DetYFlipTransformation
 
-from napari_localtomo.errors import AmbiguousInput, InputError
+from napari_localtomo.core.errors import AmbiguousInput, InputError
 from napari_localtomo.scans import open_scan
 
 

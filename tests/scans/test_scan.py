@@ -2,7 +2,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from napari_localtomo.errors import AmbiguousInput, InputError
+from napari_localtomo.core.errors import AmbiguousInput, InputError
 from napari_localtomo.scans import open_scan, scan_from_array
 
 

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_localtomo import InputError
-from napari_localtomo.grid import Grid
-from napari_localtomo.recipe import SECTIONS, Recipe
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.region.known_region import DrawnOn, KnownRegion, Shape
 from napari_localtomo.scans import ReadOptions
-from napari_localtomo.shapes import DrawnOn, KnownRegion, Shape
 from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text
+from napari_localtomo.workflow.recipe import SECTIONS, Recipe
 
 numbers = st.floats(-1e6, 1e6)
 shapes = st.builds(
@@ -62,7 +62,7 @@ def test_every_setting_and_shape_survives_a_round_trip(settings, drawn):
 def test_an_image_of_values_is_kept_on_the_region():
     image = np.arange(32 * 32, dtype=np.float32).reshape(32, 32)
     known = KnownRegion((Shape.disc(10, 12, 4, 0),), value_image=image)
-    (piece,) = recipe_from_text(recipe_to_text(Recipe(known=known)), "r").known.pieces(Grid(32, 16), 0)
+    (piece,) = recipe_from_text(recipe_to_text(Recipe(known=known)), "r").known.pieces(SliceGrid(32, 16), 0)
     np.testing.assert_array_equal(piece.values, piece.rows * 32 + piece.columns)
 
 

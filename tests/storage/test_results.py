@@ -11,12 +11,12 @@ from PIL import Image
 from scenes import DENSITY, write_scan
 
 from napari_localtomo import InputError, __version__
-from napari_localtomo.pipeline import Pipeline
 from napari_localtomo.preprocess.options import DetectorOptions
-from napari_localtomo.recipe import Recipe
-from napari_localtomo.shapes import KnownRegion, Shape
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.storage.nexus import read_nexus
 from napari_localtomo.storage.results import load_recipe, save_result
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import Recipe
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -109,7 +109,7 @@ def test_released_recipes_still_open(name):
 
 def test_a_released_result_still_opens_whole():
     saved = read_nexus(RELEASED / "result-1.h5")
-    image = saved.correction.image / saved.reconstructed.views.grid.per_pixel
+    image = saved.correction.image / saved.grid.per_pixel
     np.testing.assert_allclose(image, tifffile.imread(RELEASED / "result-1.tif"), rtol=1e-6)
     assert image[17:23, 30:36].mean() == pytest.approx(40, rel=0.02)
     assert saved.correction.extended.shape == (saved.correction.extended_size,) * 2

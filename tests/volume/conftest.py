@@ -5,11 +5,11 @@ import pytest
 from foam import Foam
 from scenes import write_exchange
 
-from napari_localtomo.recipe import Recipe
-from napari_localtomo.shapes import KnownRegion
+from napari_localtomo.region.known_region import KnownRegion
 from napari_localtomo.storage.results import save_recipe
 from napari_localtomo.volume.outputs import open_volume
 from napari_localtomo.volume.run import correct_volume
+from napari_localtomo.workflow.recipe import Recipe
 
 
 @pytest.fixture(scope="session")

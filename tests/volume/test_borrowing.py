@@ -6,14 +6,14 @@ import pytest
 from scenes import write_exchange
 
 from napari_localtomo import InputError, padded_fbp
-from napari_localtomo.geometry import disc, even_angles
+from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.phantoms import Ellipse, draw, project
 from napari_localtomo.preprocess.options import DetectorOptions
-from napari_localtomo.recipe import Recipe, VolumeOptions
-from napari_localtomo.shapes import KnownRegion, Shape
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.volume.outputs import open_volume
 from napari_localtomo.volume.run import correct_volume
+from napari_localtomo.workflow.recipe import Recipe, VolumeOptions
 
 
 def rms(values):

@@ -14,11 +14,11 @@ from distributed import LocalCluster
 
 from napari_localtomo import InputError
 from napari_localtomo.cli import main
-from napari_localtomo.fbp import FbpOptions
-from napari_localtomo.recipe import VolumeOptions
+from napari_localtomo.recon.fbp import FbpOptions
 from napari_localtomo.scans import ReadOptions, Scan
 from napari_localtomo.volume.outputs import is_volume, open_volume
 from napari_localtomo.volume.run import correct_volume
+from napari_localtomo.workflow.recipe import VolumeOptions
 
 
 def command(foam, output, *flags):

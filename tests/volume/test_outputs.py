@@ -11,12 +11,12 @@ from skimage.measure import block_reduce
 
 from napari_localtomo import open_scan, padded_fbp
 from napari_localtomo.cli import main
-from napari_localtomo.geometry import disc
+from napari_localtomo.core.geometry import disc
 from napari_localtomo.preprocess.options import DetectorOptions
-from napari_localtomo.recipe import VolumeOptions
 from napari_localtomo.storage.results import load_recipe
 from napari_localtomo.volume.outputs import open_volume
 from napari_localtomo.volume.run import correct_volume
+from napari_localtomo.workflow.recipe import VolumeOptions
 
 RELEASED = Path(__file__).parents[1] / "storage" / "released"
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from napari_localtomo.errors import InputError, explain
+from napari_localtomo.core.errors import InputError, explain
 
 
 def main(argv: Sequence[str] | None = None) -> int:

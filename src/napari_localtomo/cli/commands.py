@@ -7,14 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from napari_localtomo.cli.settings import inputs, run_settings, settings, warn, with_center
-from napari_localtomo.errors import InputError
-from napari_localtomo.pipeline import FULL_TURN_HINT, Pipeline, describe
-from napari_localtomo.progress import Progress
-from napari_localtomo.recipe import Recipe
-from napari_localtomo.slices import Reconstructed
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.progress import Progress
+from napari_localtomo.region.verdicts import describe_verdict
 from napari_localtomo.storage.nexus import is_result, read_nexus
 from napari_localtomo.storage.results import check_result_path, save_result
-from napari_localtomo.verdicts import describe_verdict
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.results import SliceResult
 
 _ASSUMED = "the detector's middle, assumed; --center auto finds it"
 
@@ -36,17 +35,17 @@ def info(arguments: Namespace) -> None:
         return
     if is_result(arguments.file):
         saved = read_nexus(arguments.file)
-        print(f"A saved result: row {saved.recipe.row} of {saved.recipe.source or 'an image layer'}.", describe(saved))
+        print(f"A saved result: row {saved.recipe.row} of {saved.recipe.source or 'an image layer'}.", saved.describe())
         return
     recipe, pipeline = settings(arguments), Pipeline(arguments.file)
     scan = pipeline.scan(recipe)
     print(*scan.account, sep="\n", flush=True)
     if scan.shape[0] == 1:
         return
-    loaded = pipeline.load(recipe)
-    print(f"Row {loaded.row}: {loaded.repaired} bad pixels repaired.", flush=True)
-    if FULL_TURN_HINT in loaded.summary:
-        print(FULL_TURN_HINT)
+    raw = pipeline.load(recipe)
+    print(f"Row {raw.row}: {raw.repaired} bad pixels repaired.", flush=True)
+    for hint in raw.hints:
+        print(hint)
     try:
         found = pipeline.center(recipe)
         print(f"Centre: {found.center:g}, estimated on that row. {found.doubt or ''}".strip())
@@ -59,9 +58,10 @@ def correct(arguments: Namespace) -> None:
     pipeline = Pipeline(arguments.file)
     corrected = pipeline.correct(with_center(run_settings(arguments, pipeline), arguments, pipeline))
     save_result(arguments.output, corrected, overwrite=arguments.overwrite)
-    grid, result = corrected.reconstructed.views.grid, corrected.correction
-    _report_slice(corrected.reconstructed, corrected.recipe)
-    print(describe(corrected), *result.notes, sep="\n")
+    grid, result = corrected.grid, corrected.correction
+    assert result is not None
+    _report_slice(corrected)
+    print(corrected.describe(), *result.notes, sep="\n")
     for verdict in result.verdicts:
         print(describe_verdict(verdict, grid.per_pixel, grid.value_unit), file=sys.stderr if verdict.flag else None)
     print(f"Wrote {arguments.output}, in {grid.value_unit}.")
@@ -115,7 +115,7 @@ def _progress_line() -> Iterator[Progress]:
             print()
 
 
-def _report_slice(slice_: Reconstructed, recipe: Recipe) -> None:
-    assumed = f" ({_ASSUMED})" if recipe.detector.center is None else ""
-    print(slice_.loaded.account)
-    print(f"Row {slice_.loaded.row}, centre {slice_.views.center:g}{assumed}.", *slice_.views.notes)
+def _report_slice(result: SliceResult) -> None:
+    assumed = f" ({_ASSUMED})" if result.recipe.detector.center is None else ""
+    print(result.raw.account)
+    print(f"Row {result.raw.row}, centre {result.prepared.detector_center:g}{assumed}.", *result.prepared.notes)

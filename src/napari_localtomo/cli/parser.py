@@ -8,7 +8,7 @@ from typing import Any
 from napari_localtomo import __version__
 from napari_localtomo.cli import commands
 from napari_localtomo.cli.settings import FIND, UNKNOWN
-from napari_localtomo.recipe import SECTIONS, SLICE_SECTIONS
+from napari_localtomo.workflow.recipe import SECTIONS, SLICE_SECTIONS
 
 _NEGATIVE = re.compile(r"-\.?\d")
 

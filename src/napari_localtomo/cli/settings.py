@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from napari_localtomo.errors import InputError
-from napari_localtomo.packed import Packed
-from napari_localtomo.pipeline import Pipeline
-from napari_localtomo.recipe import SECTIONS, Recipe
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.region.compressed import CompressedPlane
+from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.scans.stacks import reading
-from napari_localtomo.shapes import KnownRegion, Shape
 from napari_localtomo.storage.results import load_recipe
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import SECTIONS, Recipe
 
 FIND, UNKNOWN = "auto", "unknown"
 _MEASURED = {"center", "tilt"}
@@ -103,7 +103,7 @@ def _disc(row: str, column: str, radius: str, value: str) -> Shape:
     return Shape.disc(*numbers)
 
 
-def _mask(path: Path, rows: int) -> dict[int | None, Packed]:
+def _mask(path: Path, rows: int) -> dict[int | None, CompressedPlane]:
     """One plane for all rows, or a stack with a plane per detector row."""
     if not path.is_file():
         raise InputError(f"The mask {path} does not exist. Check the path.")
@@ -122,7 +122,7 @@ def _mask(path: Path, rows: int) -> dict[int | None, Packed]:
     return {row if len(planes) > 1 else None: plane for row, plane in enumerate(planes) if plane}
 
 
-def _plane(image: np.ndarray, path: Path) -> Packed | None:
+def _plane(image: np.ndarray, path: Path) -> CompressedPlane | None:
     if image.ndim != 2 or image.shape[0] != image.shape[1] or not np.isfinite(image).all():
         raise InputError(f"The mask {path.name} must be a square grey image without NaN; its shape is {image.shape}.")
-    return Packed.of((image != 0).astype(np.uint8)) if image.any() else None
+    return CompressedPlane.of((image != 0).astype(np.uint8)) if image.any() else None

@@ -1,15 +1,13 @@
-"""What a correction method is given, and what it returns."""
+"""What a correction method is given, and what it must do."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from napari_localtomo.arrays import Array, Image
-from napari_localtomo.errors import InputError
-from napari_localtomo.known_region import Piece
-from napari_localtomo.options import Options, option
-from napari_localtomo.progress import Progress
-from napari_localtomo.verdicts import Verdict
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.options import Options, option
+from napari_localtomo.core.progress import Progress
+from napari_localtomo.methods.correction import Correction
+from napari_localtomo.region.pieces import Piece
 
 MAX_SPACING_PER_SIGMA = 2.0
 
@@ -73,26 +71,11 @@ def centred_size(size: float, width: int) -> int:
     return width + 2 * max(0, -int((width - size) // 2))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
-    """A method's answer, with the parameters that it really used."""
-
-    image: Image
-    """The corrected slice, 0 outside the field of view."""
-    exterior: Callable[[Array], Image]
-    """The sample beyond the field of view, on the square grid whose rows and columns lie at the given offsets."""
-    sigma: float
-    spacing: float
-    extended_size: int
-    iterations: int | None = None
-    uncertainty: Image | None = None
-    verdicts: tuple[Verdict, ...] = ()
-    notes: tuple[str, ...] = ()
-    """Anything that the user should know before trusting the slice."""
-
-
 class Method(Protocol):
     """A method that has done all the work that does not depend on Ω."""
 
-    def solve(self, pieces: list[Piece], progress: Progress) -> Solution:
-        """Correct the slice. The pieces are disjoint and within the field of view; none means no constraint."""
+    def solve(self, pieces: list[Piece], progress: Progress) -> Correction:
+        """Correct the slice. The pieces are disjoint and within the field of view, and may be empty.
+
+        The caller adds what does not depend on the method: the misfit, and whether the slice is quantitative.
+        """

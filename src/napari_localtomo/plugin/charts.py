@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.plugin.frame import Frame, transformed
-from napari_localtomo.profiles import Profile
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.plugin.frame import WorldTransform, transformed
+from napari_localtomo.workflow.profiles import Profile
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 CURVE_COLORS = {"Padded FBP": "#e69f00", "Corrected": "#2f9bdb"}
@@ -18,7 +18,7 @@ _POINTS = 200
 _CLEAR = "#00000000"
 
 
-def draw_charts(layer: Shapes, frame: Frame, profiles: Sequence[Profile]) -> None:
+def draw_charts(layer: Shapes, frame: WorldTransform, profiles: Sequence[Profile]) -> None:
     grid = frame.grid
     assert grid is not None
     size, shapes = grid.width, []

@@ -8,8 +8,8 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QMenu, QSizePolicy
 
-from napari_localtomo.errors import InputError
-from napari_localtomo.options import Option, Options
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.options import Option, Options
 
 
 def parse_number(text: str, label: str) -> float:

@@ -13,16 +13,16 @@ import numpy as np
 from napari.layers import Layer
 from scipy import ndimage
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.grid import Grid
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.grid import SliceGrid
 
 
-class Frame:
+class WorldTransform:
     """Keeps layers on the same part of the sample when the crop, the binning or the pixel size changes."""
 
     def __init__(self) -> None:
-        self.grid: Grid | None = None
-        self._placed_for: WeakKeyDictionary[Layer, Grid | None] = WeakKeyDictionary()
+        self.grid: SliceGrid | None = None
+        self._placed_for: WeakKeyDictionary[Layer, SliceGrid | None] = WeakKeyDictionary()
 
     @property
     def pixel(self) -> float:
@@ -47,7 +47,7 @@ class Frame:
             self.change(replace(self.grid, pixel_size=None))
         self.grid, self._placed_for = None, WeakKeyDictionary(dict.fromkeys(self._placed_for))
 
-    def change(self, grid: Grid) -> None:
+    def change(self, grid: SliceGrid) -> None:
         if grid != self.grid:
             self.grid = grid
             for layer in list(self._placed_for):

@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.errors import InputError
 
 _ROOMY = 1560, 900
 

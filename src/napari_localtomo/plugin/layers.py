@@ -9,7 +9,7 @@ import napari
 import numpy as np
 from napari.layers import Image, Layer, Shapes
 
-from napari_localtomo.plugin.frame import Frame
+from napari_localtomo.plugin.frame import WorldTransform
 from napari_localtomo.plugin.pictures import Picture
 from napari_localtomo.plugin.roles import ROLE
 
@@ -42,7 +42,7 @@ class SliceLayers:
     """Finds, updates in place, or makes again the layer of each role."""
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        self.viewer, self.frame = viewer, Frame()
+        self.viewer, self.frame = viewer, WorldTransform()
         self.view: str | None = None
         self._own: WeakValueDictionary[str, Layer] = WeakValueDictionary()
         viewer.layers.events.inserted.connect(self.share_unit)

@@ -8,19 +8,19 @@ from typing import Any
 
 from psygnal import Signal
 
-from napari_localtomo.errors import AmbiguousInput, InputError
-from napari_localtomo.pipeline import Pipeline
+from napari_localtomo.core.errors import AmbiguousInput, InputError
+from napari_localtomo.core.progress import Progress, portion
 from napari_localtomo.plugin.layers import warm_up
 from napari_localtomo.plugin.pictures import correction_pictures, slice_pictures
 from napari_localtomo.plugin.volume_layers import show_volume, volume_layers
 from napari_localtomo.plugin.workbench import Then, Workbench, load_row
-from napari_localtomo.preprocess.center import CenterEstimate
-from napari_localtomo.progress import Progress, portion
-from napari_localtomo.recipe import Recipe
-from napari_localtomo.slices import Corrected
+from napari_localtomo.preprocess.axis.center import CenterEstimate
 from napari_localtomo.storage.nexus import is_result, read_nexus
 from napari_localtomo.storage.results import load_recipe
 from napari_localtomo.volume.outputs import is_volume, open_volume
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import Recipe
+from napari_localtomo.workflow.results import SliceResult
 
 
 class Opener:
@@ -79,7 +79,7 @@ class Opener:
         """Use a recipe on the open scan or, where none is open, on the scan that it was made on."""
         source = self._bench.pipeline.source if self._bench.pipeline else None
 
-        def work(progress: Progress) -> tuple[Pipeline, Corrected]:
+        def work(progress: Progress) -> tuple[Pipeline, SliceResult]:
             recipe = load_recipe(path)
             if source is None and recipe.source is None:
                 raise InputError(f"{path.name} names no scan. Open one, then load the recipe.")
@@ -89,28 +89,28 @@ class Opener:
         self._restore(work, None)
 
     def _open_result(self, path: Path, then: Then) -> None:
-        def work(progress: Progress) -> tuple[Pipeline, Corrected]:
+        def work(progress: Progress) -> tuple[Pipeline, SliceResult]:
             saved = read_nexus(path)
             return Pipeline(saved.recipe.source, saved), saved
 
         self._restore(work, then)
 
-    def _restore(self, obtain: Callable[[Progress], tuple[Pipeline, Corrected]], then: Then) -> None:
+    def _restore(self, obtain: Callable[[Progress], tuple[Pipeline, SliceResult]], then: Then) -> None:
         """Show a whole result, and set the panel and Ω to the recipe that made it."""
         bench = self._bench
 
         def work(progress: Progress) -> Any:
             pipeline, corrected = obtain(progress)
             warm_up()
-            return pipeline, corrected, slice_pictures(corrected.reconstructed), correction_pictures(corrected)
+            return pipeline, corrected, slice_pictures(corrected), correction_pictures(corrected)
 
         def show(result: Any) -> Iterator[None]:
             pipeline, corrected, of_slice, of_correction = result
-            recipe, slice_ = corrected.recipe, corrected.reconstructed
+            recipe, slice_ = corrected.recipe, corrected
             self._unopened = None
             if recipe.known:
                 bench.regions.shapes.choose(None)  # the recipe brings its own
-            bench.start_over(pipeline, recipe, slice_.loaded, of_slice["sinogram"])
+            bench.start_over(pipeline, recipe, slice_.raw, of_slice["sinogram"])
             self.centred.emit(None)
             with bench.unconstrained.changed.blocked():
                 bench.unconstrained.value = recipe.known is None

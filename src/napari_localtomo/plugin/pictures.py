@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.correction import extended_image
-from napari_localtomo.grid import Grid
-from napari_localtomo.slices import Corrected, Reconstructed
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.methods.correction import extended_image
+from napari_localtomo.workflow.results import SliceResult
 
 _EXTENDED_PIXELS = 1280  # the exterior is smooth, and at full size it can take gigabytes
 
@@ -31,12 +31,12 @@ def picture(data: Array, reach: float = np.inf, step: int = 1) -> Picture:
     return Picture(data, (low - margin, high + margin), step)
 
 
-def slice_pictures(slice_: Reconstructed) -> dict[str, Picture]:
-    return {"sinogram": picture(slice_.views.sinogram), "fbp": _in_unit(slice_.fbp, slice_.views.grid)}
+def slice_pictures(slice_: SliceResult) -> dict[str, Picture]:
+    return {"sinogram": picture(slice_.prepared.sinogram), "fbp": _in_unit(slice_.fbp, slice_.grid)}
 
 
-def correction_pictures(corrected: Corrected) -> dict[str, Picture]:
-    correction, grid = corrected.correction, corrected.reconstructed.views.grid
+def correction_pictures(corrected: SliceResult) -> dict[str, Picture]:
+    correction, grid = corrected.correction, corrected.grid
     step = -(-correction.extended_size // _EXTENDED_PIXELS)
     pictures = {
         "corrected": _in_unit(correction.image, grid),
@@ -48,5 +48,5 @@ def correction_pictures(corrected: Corrected) -> dict[str, Picture]:
     return pictures
 
 
-def _in_unit(image: Array, grid: Grid) -> Picture:
+def _in_unit(image: Array, grid: SliceGrid) -> Picture:
     return picture(image / np.float32(grid.per_pixel) if grid.pixel_size else image, 0.92 * grid.radius)

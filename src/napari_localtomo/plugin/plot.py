@@ -10,9 +10,9 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QSizePolicy, QSpinB
 # pyqtgraph takes whichever Qt binding is already loaded, so it comes after qtpy.
 import pyqtgraph as pg  # isort: skip
 
-from napari_localtomo.grid import Grid
+from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.plugin.charts import CURVE_COLORS, LINE_COLORS, REFERENCE_COLOR
-from napari_localtomo.profiles import Profile
+from napari_localtomo.workflow.profiles import Profile
 
 _BAND, _BAND_KEY = "#2f9bdb70", "#702f9bdb"  # pyqtgraph writes opacity last, and Qt first
 
@@ -59,7 +59,7 @@ class ProfilePlot(QWidget):
         self.width_box.setSpecialValueText(f"auto ({automatic})")
         return int(self.width_box.value() or automatic)
 
-    def draw(self, profiles: Sequence[Profile], grid: Grid, *, dark: bool) -> None:
+    def draw(self, profiles: Sequence[Profile], grid: SliceGrid, *, dark: bool) -> None:
         names = list(profiles[0].curves) if profiles else []
         banded = any(profile.uncertainty is not None for profile in profiles)
         if (layout := (len(profiles), names, banded, grid.value_unit, dark)) != self._built_for:
@@ -72,7 +72,7 @@ class ProfilePlot(QWidget):
             for name, values in profile.curves.items():
                 curves[name].setData(profile.distance, values, connect="finite")
 
-    def _build(self, count: int, names: list[str], banded: bool, grid: Grid, dark: bool) -> None:
+    def _build(self, count: int, names: list[str], banded: bool, grid: SliceGrid, dark: bool) -> None:
         ink = "#d0d4da" if dark else "#30343a"
         colors = {name: CURVE_COLORS.get(name, REFERENCE_COLOR) for name in names}
         entries = [f'<b style="color:{colors[name]}">━</b> {escape(name)}' for name in names]

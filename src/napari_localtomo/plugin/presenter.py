@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 from napari_localtomo.plugin.layers import NAMES, SliceLayers
 from napari_localtomo.plugin.pictures import Picture
-from napari_localtomo.slices import Corrected, Reconstructed
+from napari_localtomo.workflow.results import SliceResult
 
 _NOT_QUANTITATIVE = f"{NAMES['corrected']} (not quantitative)"
 
 
 def show_slice(
-    layers: SliceLayers, slice_: Reconstructed, pictures: dict[str, Picture], *, alone: bool
+    layers: SliceLayers, slice_: SliceResult, pictures: dict[str, Picture], *, alone: bool
 ) -> Iterator[None]:
     """Show the sinogram and the padded FBP; `alone` where no correction goes with them."""
-    grid = slice_.views.grid
+    grid = slice_.grid
     reframed = layers.frame.grid != grid
     if reframed and (grid.pixel_size or (layers.frame.grid and layers.frame.grid.pixel_size)):
         layers.viewer.canvas.overlays.scale_bar.visible = bool(grid.pixel_size)
@@ -33,7 +33,7 @@ def show_slice(
 
 
 def show_correction(
-    layers: SliceLayers, corrected: Corrected, pictures: dict[str, Picture], *, first: bool
+    layers: SliceLayers, corrected: SliceResult, pictures: dict[str, Picture], *, first: bool
 ) -> Iterator[None]:
     if "uncertainty" not in pictures:
         layers.remove("uncertainty")

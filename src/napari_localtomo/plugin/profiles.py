@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Shapes
 from qtpy.QtCore import Qt, QTimer
 
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.plugin.charts import CURVE_COLORS, LINE_COLORS, draw_charts
 from napari_localtomo.plugin.choosers import LayerChooser
 from napari_localtomo.plugin.dialogs import ask_where
@@ -15,7 +15,7 @@ from napari_localtomo.plugin.frame import transformed
 from napari_localtomo.plugin.plot import ProfilePlot
 from napari_localtomo.plugin.regions import is_users_image, plane
 from napari_localtomo.plugin.workbench import Workbench
-from napari_localtomo.profiles import Profile, automatic_width, sample, save_profiles, trace
+from napari_localtomo.workflow.profiles import Profile, automatic_width, sample, save_profiles, trace
 
 _PLOT_DELAY, _CHART_DELAY = 15, 150  # ms; the layer is slower to draw than the plot, so it waits for a pause
 
@@ -105,10 +105,10 @@ class ProfileView:
         lines = self._layers.get("lines")
         if slice_ is None or lines is None:
             return []
-        grid, profiles = slice_.views.grid, []
+        grid, profiles = slice_.grid, []
         images = {"Padded FBP": slice_.fbp}
         spread, width = None, self.plot.averaging(automatic_width(slice_.fbp, grid)) if self.plot else 1
-        if corrected and corrected.reconstructed is slice_:
+        if corrected and corrected.fbp is getattr(slice_, "fbp", None):
             images["Corrected"], spread = corrected.correction.image, corrected.correction.uncertainty
         for vertices in frame.vertices(lines)[: len(LINE_COLORS)]:
             points, distance = trace(vertices, grid, width)
@@ -117,7 +117,7 @@ class ProfileView:
                 frame.follow(reference)
                 inverse = np.linalg.inv(frame.to_slice(reference))
                 name = reference.name + (" (reference)" if reference.name in (*CURVE_COLORS, "Uncertainty") else "")
-                curves[name] = sample(plane(reference, slice_.loaded.row), transformed(points, inverse))
+                curves[name] = sample(plane(reference, slice_.raw.row), transformed(points, inverse))
             band = None if spread is None else sample(spread, points) / grid.per_pixel
             profiles.append(Profile(points.mean(axis=0), distance, curves, band))
         return profiles

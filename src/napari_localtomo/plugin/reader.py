@@ -34,7 +34,7 @@ def _read_result(path: str) -> list[Any]:
     from napari_localtomo.storage.nexus import read_nexus
 
     saved = read_nexus(Path(path))
-    image = saved.correction.image / saved.reconstructed.views.grid.per_pixel
+    image = saved.correction.image / saved.grid.per_pixel
     return [(image, {"name": "Corrected", "metadata": {ROLE: "corrected", SOURCE: str(Path(path).resolve())}}, "image")]
 
 

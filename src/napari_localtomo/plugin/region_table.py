@@ -8,10 +8,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QBrush, QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QSizePolicy, QStyledItemDelegate, QTableWidgetItem
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.grid import Grid
-from napari_localtomo.shapes import KnownRegion
-from napari_localtomo.verdicts import Verdict, describe_verdict
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.region.known_region import KnownRegion
+from napari_localtomo.region.verdicts import Verdict, describe_verdict
 
 _COLUMNS = {
     "u₀": "The known value. Click to type; 0 is air.",
@@ -88,7 +88,7 @@ class RegionTable:
                 f"{compact(values.mean(), 3)} ± {compact(values.std(), 1)}" if len(values) else "outside the view",
             )
 
-    def show_verdicts(self, verdicts: Sequence[Verdict], grid: Grid | None) -> None:
+    def show_verdicts(self, verdicts: Sequence[Verdict], grid: SliceGrid | None) -> None:
         by_name = {verdict.name: verdict for verdict in verdicts}
         for index, name in enumerate(self.names):
             if (verdict := by_name.get(name)) is None or grid is None:

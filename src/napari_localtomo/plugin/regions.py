@@ -8,14 +8,14 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
-from napari_localtomo.packed import Packed
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.plugin.choosers import LayerChooser
 from napari_localtomo.plugin.layers import SliceLayers
 from napari_localtomo.plugin.roles import REGION_STYLE, ROLE
 from napari_localtomo.plugin.shape_store import ShapeStore
-from napari_localtomo.shapes import DrawnOn, KnownRegion, Plane
+from napari_localtomo.region.compressed import CompressedPlane
+from napari_localtomo.region.known_region import DrawnOn, KnownRegion, Plane
 
 _LABEL_VALUES = "localtomo_label_values"
 _FACTOR = "localtomo_factor"  # on an image of u₀, from the unit in which it was chosen to the present one
@@ -93,7 +93,7 @@ class RegionLayers:
             planes, values = dict(known.labels), dict(known.label_values)
             for row in range(int(layer.level_shapes[0][0])):
                 if row not in planes and (labels := plane(layer, row)).any():
-                    planes[row] = Packed.of(resample(labels))
+                    planes[row] = CompressedPlane.of(resample(labels))
                     values = dict.fromkeys(np.unique(labels[labels != 0]).tolist(), 0.0) | values
             return replace(known, labels=planes, label_values=values)
 
@@ -133,7 +133,7 @@ class RegionLayers:
             planes = layer.metadata[_OTHER_PLANES]
             if before is not None and row is not None:
                 if layer.data.any():
-                    planes[before] = Packed.of(self._frame.resampler(layer, order=0, fill=0)(layer.data))
+                    planes[before] = CompressedPlane.of(self._frame.resampler(layer, order=0, fill=0)(layer.data))
                 self._show_labels(planes, layer.metadata.get(_LABEL_VALUES, {}), layer)
         if (layer := self.labels.layer) is not None and layer.ndim == 3:
             # The plane that is painted must be that of the slice under it.
@@ -201,7 +201,7 @@ class RegionLayers:
             layer.scale, layer.translate = (self._frame.placement()[name] for name in ("scale", "translate"))
         layer.metadata[_LABEL_VALUES] = values
         if not for_all_rows:
-            layer.metadata[_OTHER_PLANES] = {row: Packed.of(labels) for row, labels in planes.items()}
+            layer.metadata[_OTHER_PLANES] = {row: CompressedPlane.of(labels) for row, labels in planes.items()}
         self.labels.choose(layer)
 
     def _unwatch(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_localtomo.phantoms import Sample, porous_sample, shepp_logan_sample
 from napari_localtomo.plugin.roles import EXTENDED_SIZE, REGION_STYLE, ROLE
-from napari_localtomo.shapes import Shape
+from napari_localtomo.region.known_region import Shape
 
 LayerData = tuple[Any, dict[str, Any], str]
 

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from napari.layers import Shapes
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
-from napari_localtomo.plugin.frame import Frame, transformed
-from napari_localtomo.shapes import Shape
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.plugin.frame import WorldTransform, transformed
+from napari_localtomo.region.known_region import Shape
 
 _FEATURES = {"u0": 0.0, "unknown": False, "all_rows": False, "number": 0}
 _OTHER_ROWS = "localtomo_other_rows"
@@ -31,7 +31,7 @@ class _Drawn:
 
 
 class ShapeStore:
-    def __init__(self, layer: Shapes, frame: Frame) -> None:
+    def __init__(self, layer: Shapes, frame: WorldTransform) -> None:
         self._layer, self._frame = layer, frame
 
     @property

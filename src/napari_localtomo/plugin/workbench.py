@@ -10,18 +10,18 @@ import napari
 from magicgui.widgets import CheckBox, SpinBox
 from psygnal import Signal
 
-from napari_localtomo.errors import InputError, explain
-from napari_localtomo.grid import Grid
-from napari_localtomo.pipeline import Pipeline
+from napari_localtomo.core.errors import InputError, explain
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.core.progress import Progress
 from napari_localtomo.plugin.forms import Form
 from napari_localtomo.plugin.layers import RESULTS, SliceLayers, warm_up
 from napari_localtomo.plugin.pictures import Picture, correction_pictures, picture, slice_pictures
 from napari_localtomo.plugin.presenter import show_correction, show_slice
 from napari_localtomo.plugin.regions import RegionLayers
 from napari_localtomo.plugin.worker import Worker
-from napari_localtomo.progress import Progress
-from napari_localtomo.recipe import SECTIONS, SLICE_SECTIONS, Recipe
-from napari_localtomo.slices import Corrected, Loaded, Reconstructed
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import SECTIONS, SLICE_SECTIONS, Recipe
+from napari_localtomo.workflow.results import RawRow, SliceResult
 
 Then = Callable[[], None] | None
 
@@ -49,9 +49,9 @@ class Workbench:
             text="Without Ω (not quantitative)", tooltip="Correct with no known region: an offset will remain."
         )
         self.pipeline: Pipeline | None = None
-        self.loaded: Loaded | None = None
-        self.reconstructed: Reconstructed | None = None
-        self.corrected: Corrected | None = None
+        self.loaded: RawRow | None = None
+        self.reconstructed: SliceResult | None = None
+        self.corrected: SliceResult | None = None
         self.stale = False
         """Whether Ω or a setting has changed since the corrected slice was made."""
         self._framed_by: object = None
@@ -74,7 +74,7 @@ class Workbench:
     def full_recipe(self) -> Recipe:
         return replace(self.recipe(), known=None if self.unconstrained.value else self.regions.read())
 
-    def start_over(self, pipeline: Pipeline, recipe: Recipe, loaded: Loaded, sinogram: Picture) -> None:
+    def start_over(self, pipeline: Pipeline, recipe: Recipe, loaded: RawRow, sinogram: Picture) -> None:
         """Take up new data with these settings. Results go; shapes and kept results stay."""
         if self.layers.frame.grid:
             self._typed_in = self.regions.shapes.layer, self.layers.frame.grid.value_unit
@@ -169,26 +169,26 @@ class Workbench:
         self.regions.close()
         self.layers.close()
 
-    def show_slice(self, slice_: Reconstructed, recipe: Recipe, pictures: dict[str, Picture]) -> Iterator[None]:
+    def show_slice(self, slice_: SliceResult, recipe: Recipe, pictures: dict[str, Picture]) -> Iterator[None]:
         before, self.reconstructed, self._framed_by = self.reconstructed, slice_, recipe.sinogram_settings
-        if slice_ is not before and not self.live:
+        if getattr(slice_, "fbp", None) is not getattr(before, "fbp", None) and not self.live:
             self.corrected = None
             self.layers.remove(*RESULTS)
         if before:
-            self.regions.convert(_unit_change(before.views.grid, slice_.views.grid))
-        self._take(slice_.loaded)
+            self.regions.convert(_unit_change(before.grid, slice_.grid))
+        self._take(slice_.raw)
         yield from show_slice(self.layers, slice_, pictures, alone=self.corrected is None)
         (layer, unit), self._typed_in = self._typed_in, (None, "")
         # Shapes that stay from another scan, whose unit cannot be converted to this one's.
         if (
             layer is self.regions.shapes.layer
-            and unit not in ("", slice_.views.grid.value_unit)
+            and unit not in ("", slice_.grid.value_unit)
             and self.regions.distrust_values()
         ):
             self.told.emit(f"The shapes' values were in {unit}, so they are now marked unknown. Give them again.", True)
 
-    def show_correction(self, corrected: Corrected, pictures: dict[str, Picture]) -> Iterator[None]:
-        first = self.corrected is None or self.corrected.reconstructed.views.grid != self.layers.frame.grid
+    def show_correction(self, corrected: SliceResult, pictures: dict[str, Picture]) -> Iterator[None]:
+        first = self.corrected is None or self.corrected.grid != self.layers.frame.grid
         yield from show_correction(self.layers, corrected, pictures, first=first)
         if self._interrupted_view and self.layers.view == "fbp":
             self.layers.look_at(self._interrupted_view)
@@ -199,11 +199,11 @@ class Workbench:
         pipeline = self.require_data()
         shown = self.reconstructed if self.layers.get("fbp") is not None else None
 
-        def work(progress: Progress) -> tuple[Reconstructed, Corrected | None, dict[str, Picture], dict[str, Picture]]:
+        def work(progress: Progress) -> tuple[SliceResult, SliceResult | None, dict[str, Picture], dict[str, Picture]]:
             corrected = pipeline.correct(recipe, progress) if correct else None
-            slice_ = corrected.reconstructed if corrected else pipeline.reconstruct(recipe, progress)
+            slice_ = corrected if corrected else pipeline.reconstruct(recipe, progress)
             warm_up()
-            of_slice = {} if slice_ is shown else slice_pictures(slice_)
+            of_slice = {} if getattr(slice_, "fbp", None) is getattr(shown, "fbp", None) else slice_pictures(slice_)
             return slice_, corrected, of_slice, correction_pictures(corrected) if corrected else {}
 
         def show(result: Any) -> Iterator[None]:
@@ -220,7 +220,11 @@ class Workbench:
 
     def _hide_outdated(self) -> None:
         """A correction that could not follow the slice to another row or centre must not pass for it."""
-        if self.corrected and self.corrected.reconstructed is not self.reconstructed and self.layers.view in RESULTS:
+        if (
+            self.corrected
+            and self.corrected.fbp is not getattr(self.reconstructed, "fbp", None)
+            and self.layers.view in RESULTS
+        ):
             self._interrupted_view, self.stale = self.layers.view, True
             self.layers.look_at("fbp")
             self.changed.emit()
@@ -230,7 +234,7 @@ class Workbench:
         if row is not None and 0 <= row <= self.row.max and self.layers.view != "volume":
             self.row.value = row
 
-    def _take(self, loaded: Loaded) -> None:
+    def _take(self, loaded: RawRow) -> None:
         known_rows = self.loaded and self.loaded.paths == loaded.paths and self.loaded.rows == loaded.rows
         self.loaded = loaded
         with self.row.changed.blocked():
@@ -240,7 +244,7 @@ class Workbench:
                 self.row.value = loaded.row
         self.regions.show_row(loaded.row if loaded.rows > 1 else None)
 
-    def _show_sinogram(self, result: tuple[Loaded, Picture]) -> None:
+    def _show_sinogram(self, result: tuple[RawRow, Picture]) -> None:
         self._take(result[0])
         self.layers.show("sinogram", result[1], new_contrast=True)
         self.changed.emit()
@@ -257,13 +261,13 @@ class Workbench:
         return bool(same_region) and all(getattr(now, name) == getattr(used, name) for name in ("row", *SLICE_SECTIONS))
 
 
-def load_row(pipeline: Pipeline, recipe: Recipe, progress: Progress) -> tuple[Loaded, Picture]:
+def load_row(pipeline: Pipeline, recipe: Recipe, progress: Progress) -> tuple[RawRow, Picture]:
     loaded = pipeline.load(recipe, progress)
     warm_up()
     return loaded, picture(loaded.sinogram)
 
 
-def _unit_change(old: Grid, new: Grid) -> float:
+def _unit_change(old: SliceGrid, new: SliceGrid) -> float:
     """The factor that keeps typed values on the same material. A corrected pixel size leaves 1/cm as it is."""
     if old.pixel_size and new.pixel_size:
         return 1.0

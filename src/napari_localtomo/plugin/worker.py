@@ -10,8 +10,8 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from napari_localtomo.errors import InputError, explain
-from napari_localtomo.progress import Progress
+from napari_localtomo.core.errors import InputError, explain
+from napari_localtomo.core.progress import Progress
 
 _log = logging.getLogger(__name__)
 _BREATH = 15  # ms between the steps of showing a result, for the window to paint and take input

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_localtomo.arrays import Array, Mask, Sinogram
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.arrays import Array, Mask, Sinogram
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.preprocess.options import CleanOptions, column_range
 
 _LEAST_AIR = 6  # columns

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from napari_localtomo.errors import InputError
-from napari_localtomo.options import Options, option
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.options import Options, option
 
 MAX_TILT = 10  # degrees
 

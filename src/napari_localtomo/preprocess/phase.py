@@ -15,11 +15,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.progress import Progress, silent
 from napari_localtomo.preprocess.options import DetectorOptions, PhaseOptions, column_range
-from napari_localtomo.preprocess.views import Cleaned
-from napari_localtomo.progress import Progress, silent
+from napari_localtomo.preprocess.sinogram import Cleaned
 from napari_localtomo.scans import Scan
 
 _HC = 1.23984198e-3  # keV µm

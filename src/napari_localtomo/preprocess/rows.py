@@ -4,12 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from napari_localtomo.arrays import Sinogram
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.arrays import Sinogram
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.progress import Progress, silent
 from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions, PhaseOptions
 from napari_localtomo.preprocess.phase import Paganin, Row, paganin, retrieve
-from napari_localtomo.preprocess.views import Views, check_cleaning, clean_beam, clean_stripes, lay_out, make_views
-from napari_localtomo.progress import Progress, silent
+from napari_localtomo.preprocess.sinogram import (
+    PreparedSinogram,
+    check_cleaning,
+    clean_beam,
+    clean_stripes,
+    lay_out,
+    prepare_sinogram,
+)
 from napari_localtomo.scans import Scan
 
 _READING = 1e9  # bytes, for one pass over the frames
@@ -31,7 +38,7 @@ def prepared_rows(
     phase: PhaseOptions,
     detector: DetectorOptions,
     progress: Progress = silent,
-) -> Iterator[tuple[int, Views | InputError]]:
+) -> Iterator[tuple[int, PreparedSinogram | InputError]]:
     """Each row from `first` up to `stop` with its views, or with the fault that spoils it alone.
 
     A fault in the settings is raised by this call, before anything is read.
@@ -46,7 +53,7 @@ def prepared_rows(
     def report(fraction: float, stage: str) -> None:
         progress(done / (stop - first), stage)
 
-    def rows() -> Iterator[tuple[int, Views | InputError]]:
+    def rows() -> Iterator[tuple[int, PreparedSinogram | InputError]]:
         nonlocal done
         for start in range(first, stop, height):
             block = range(start, min(start + height, stop))
@@ -54,7 +61,7 @@ def prepared_rows(
                 if isinstance(cleaned, InputError):
                     yield row, cleaned
                 else:
-                    yield row, make_views(scan, clean_stripes(cleaned, cleaning, report), detector, row=row)
+                    yield row, prepare_sinogram(scan, clean_stripes(cleaned, cleaning, report), detector, row=row)
                 done += 1
 
     return rows()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_localtomo.arrays import Array, Sinogram
+from napari_localtomo.core.arrays import Array, Sinogram
 from napari_localtomo.preprocess.turn import distinct, views_at
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_localtomo.arrays import Sinogram
-from napari_localtomo.errors import InputError
-from napari_localtomo.progress import Progress, silent
+from napari_localtomo.core.arrays import Sinogram
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.progress import Progress, silent
 
 _BLOCK = 256  # columns between reports of progress
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.geometry import MAX_GAP
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.geometry import MAX_GAP
 
 TURN = 2 * np.pi
 _SAME_ANGLE = 1e-4  # radians; under a quarter of the step of a scan of 15000 views

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_localtomo.arrays import Array, Sinogram
+from napari_localtomo.core.arrays import Array, Sinogram
 
 _DEVIATIONS = 4  # of the noise; Gaussian noise then passes in under one pixel in 100000
 _LEAST = 0.02  # of the sinogram's range, so that data without noise keep their fine detail

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.scans.raw import StoredAngles
 from napari_localtomo.scans.stacks import reading
 from napari_localtomo.scans.units import angle_unit

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.scans.angle_text import read_angle_file
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.raw import Account, RawScan, StoredAngles, choice_needed, listed

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.scans.images import Series, image_format
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.raw import RawScan, References, choice_needed, listed
@@ -19,6 +19,7 @@ _ROLES = {
     "flats": re.compile(r"(flat|white|bright)(s|fields?)?|ff|ob|openbeam|refs?|refhst|io"),
 }
 _NUMBERED = re.compile(r"([a-z]+)[ _-]?([0-9]+)")
+_SCAN_WORD = re.compile("tomo|proj|sino", re.IGNORECASE)
 _DOMINANT = 5  # a series this many times longer than every other is taken as the scan
 
 
@@ -135,9 +136,9 @@ def _projections(folder: Path, groups: list[Group], pattern: str | None) -> Grou
         stacks = [group for group in plain if Series(group.files).shape[0] > 1]
         plain = stacks or groups[:1]
     if not plain or (len(plain) > 1 and len(plain[0].files) < _DOMINANT * len(plain[1].files)):
-        raise choice_needed(
-            f"It is not clear which frames of {folder.name} are the scan", "data_path", f"to one of {names}"
-        )
+        named = any(group.role() or _SCAN_WORD.search(f"{folder.name}/{group.pattern}") for group in groups)
+        problem = f"It is not clear which frames of {folder.name} are the scan"
+        raise choice_needed(problem, "data_path", f"to one of {names}", is_scan=named)
     return plain[0]
 
 
@@ -182,5 +183,5 @@ def _add_references(raw: RawScan, groups: list[Group], shared: set[str], options
         if where and stack.shape[1:] != raw.data.shape[1:]:
             raw.account.tell(f"not used: {source}, of another size")
             continue
-        setattr(raw, role, References(stack, source))
+        setattr(raw, role, References(stack, source, beside=bool(where)))
         raw.paths += files

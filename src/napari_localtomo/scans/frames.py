@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.raw import Account, RawScan, References, choice_needed
 from napari_localtomo.scans.stacks import Selection, Stack, in_order

@@ -10,8 +10,8 @@ import h5py
 import hdf5plugin  # noqa: F401  (registers the compression filters)
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.scans.stacks import read_sliced, reading, stack_shape
 
 _MAX_DEPTH = 8  # links can form loops

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
-from napari_localtomo.resources import require_memory
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import ColourImage, InputError
+from napari_localtomo.core.resources import require_memory
 from napari_localtomo.scans.stacks import PlainStack, Shape, Stack, read_sliced, reading, stack_shape
 
 FORMATS = {".tif": "TIFF", ".tiff": "TIFF", ".edf": "EDF", ".edf.gz": "EDF", ".npy": "NumPy"}
@@ -61,7 +61,7 @@ def _open_tiff(path: Path) -> Stack:
     with tifffile.TiffFile(path) as file:
         page = file.pages.first
         if page.samplesperpixel > 1:
-            raise InputError(f"{path.name} is a colour (RGB) image. Choose the detector's grey-value frames.")
+            raise ColourImage(f"{path.name} is a colour (RGB) image. Choose the detector's grey-value frames.")
         series, count = file.series[0], len(file.pages)
         dtype = np.dtype(page.dtype).newbyteorder(file.byteorder)
         shape = tuple(size for size in series.shape[:-2] if size != 1) + series.shape[-2:]

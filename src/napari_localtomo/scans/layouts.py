@@ -8,9 +8,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
-from napari_localtomo.geometry import MIN_COLUMNS
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import MIN_COLUMNS
 from napari_localtomo.scans.hdf5 import Hdf5Stack, dataset, get, opened, require_unbroken, source_files, text, walk
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.raw import RawScan, References, StoredAngles, choice_needed, listed

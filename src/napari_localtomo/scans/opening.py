@@ -8,20 +8,20 @@ from typing import Any
 import h5py
 import numpy as np
 
-from napari_localtomo.errors import InputError
-from napari_localtomo.options import refuse_unknown
-from napari_localtomo.resources import require_sinogram_size
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.options import refuse_unknown
+from napari_localtomo.core.resources import require_sinogram_size
 from napari_localtomo.scans.angle_text import read_angle_file
 from napari_localtomo.scans.angles import add_sidecar
 from napari_localtomo.scans.folders import add_references_beside, image_files, read_folder
 from napari_localtomo.scans.hdf5 import Hdf5Stack, get, opened, require_unbroken
 from napari_localtomo.scans.images import Series, image_format, open_image
 from napari_localtomo.scans.layouts import read_hdf5
-from napari_localtomo.scans.likeness import looks_like_sinogram
-from napari_localtomo.scans.marks import is_output
 from napari_localtomo.scans.options import ReadOptions
+from napari_localtomo.scans.own_files import is_output
 from napari_localtomo.scans.raw import RawScan, References, choice_needed
 from napari_localtomo.scans.scan import Scan
+from napari_localtomo.scans.sniff import looks_like_sinogram
 from napari_localtomo.scans.stacks import ArrayStack, Selection, Stack, read_all, reading
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from napari_localtomo.options import Options, option
+from napari_localtomo.core.options import Options, option
 
 
 def _text(label: str, help: str, **details: Any) -> Any:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import AmbiguousInput
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import AmbiguousInput
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.stacks import Stack
 
@@ -36,6 +36,8 @@ class References:
 
     stack: Stack
     source: str
+    beside: bool = False
+    """Whether they were found next to the scan, and not in it."""
 
 
 @dataclass(eq=False)
@@ -60,10 +62,10 @@ class RawScan:
     distance: float | None = None
 
 
-def choice_needed(problem: str, option: str, advice: str) -> AmbiguousInput:
+def choice_needed(problem: str, option: str, advice: str, *, is_scan: bool = False) -> AmbiguousInput:
     """An error that names the option both as the panel and as Python do."""
     label = ReadOptions.described()[option][0].label
-    return AmbiguousInput(f"{problem}. Set '{label}' ({option}) {advice}.", option)
+    return AmbiguousInput(f"{problem}. Set '{label}' ({option}) {advice}.", option, is_scan=is_scan)
 
 
 def listed(names: list[str], limit: int = 6) -> str:

@@ -7,17 +7,17 @@ import h5py
 import numpy as np
 import tifffile
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import AmbiguousInput, InputError
-from napari_localtomo.resources import require_memory
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import AmbiguousInput, ColourImage, InputError
+from napari_localtomo.core.resources import require_memory
 from napari_localtomo.scans.angles import sidecars
 from napari_localtomo.scans.hdf5 import opened, walk
 from napari_localtomo.scans.images import image_format
 from napari_localtomo.scans.layouts import ANGLE_NAME, entries
-from napari_localtomo.scans.likeness import looks_like_sinogram, looks_like_slice
-from napari_localtomo.scans.marks import is_output
 from napari_localtomo.scans.opening import open_scan, read_raw
 from napari_localtomo.scans.options import ReadOptions
+from napari_localtomo.scans.own_files import is_output
+from napari_localtomo.scans.sniff import looks_like_sinogram, looks_like_slice
 from napari_localtomo.scans.stacks import Stack, read_all, reading
 
 _NAMED = re.compile(r"sino|(?<![a-z])proj(s|ections?)?(?![a-z])", re.IGNORECASE)
@@ -32,12 +32,14 @@ def is_scan(path: Path) -> bool:
                 return _is_hdf5_scan(path)
             return _is_image_scan(path)
     except AmbiguousInput as error:
-        return bool(re.search(r"flat|dark|tomo|proj|sino", str(error), re.IGNORECASE))
-    except InputError as error:
+        return error.is_scan
+    except ColourImage:
+        return False
+    except InputError:
         # A damaged file is ours to explain if napari has no reader for it, or its name says that it is a scan.
         if path.is_file() and image_format(path) not in ("TIFF", "NumPy"):
             return True
-        return bool(_NAMED.search(path.name)) and "RGB" not in str(error)
+        return bool(_NAMED.search(path.name))
 
 
 def _is_hdf5_scan(path: Path) -> bool:

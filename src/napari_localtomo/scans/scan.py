@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from napari_localtomo.arrays import Array, Sinogram
-from napari_localtomo.errors import InputError
-from napari_localtomo.resources import require_sinogram_size
+from napari_localtomo.core.arrays import Array, Sinogram
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.resources import require_sinogram_size
 from napari_localtomo.scans.angles import view_angles
 from napari_localtomo.scans.frames import axis_order, sort_frames
-from napari_localtomo.scans.lines import combine, line_integrals
+from napari_localtomo.scans.normalize import combine, line_integrals
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.raw import Account, RawScan, References, choice_needed
 from napari_localtomo.scans.stacks import Selection, in_order, read_all
@@ -29,6 +29,7 @@ class Scan:
         self._level = self._choose_values(options.values, account)
         self.angles: Array = view_angles(raw, options, views, stack.shape[0], account)
         """Radians."""
+        self.angles_assumed = raw.angles is None and options.angle_range is None
         self.monitor = _relative_monitor(raw, views, stack.shape[0], options, account)
         """Each view's beam intensity over that of the flats, or None."""
         self.pixel_size, self.energy, self.distance = raw.pixel_size, raw.energy, raw.distance
@@ -79,7 +80,7 @@ class Scan:
             parts.append(f"{count or 'no'} {role}{'s' * (count != 1)}")
             if frames:
                 account.tell(f"{role}s: {frames.source}")
-                parts[-1] += " beside the scan" * frames.source.endswith("beside the scan")
+                parts[-1] += " beside the scan" * frames.beside
         if self._flats is not None:
             account.tell(f"counts, {', '.join(parts)}", brief=True)
             return None

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
-from napari_localtomo.resources import require_memory
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.resources import require_memory
 
 Shape = tuple[int, int, int]
 AXES = {"projections": (0, 1, 2), "sinograms": (1, 0, 2), "transposed": (2, 0, 1)}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.errors import InputError
-from napari_localtomo.geometry import unusable
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import unusable
 from napari_localtomo.scans.stacks import Stack
 
 _SAMPLE_VIEWS = 16

@@ -4,32 +4,32 @@ import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 from scipy import ndimage
 
 from napari_localtomo import __version__
-from napari_localtomo.arrays import Array, Image
-from napari_localtomo.correction import Correction, extended_image
-from napari_localtomo.errors import InputError
-from napari_localtomo.exterior import Exterior
-from napari_localtomo.fbp import PaddedFbp
-from napari_localtomo.geometry import make_geometry, offsets
-from napari_localtomo.grid import Grid
-from napari_localtomo.known_region import within_view
-from napari_localtomo.preprocess.views import Views, tilt_shift
-from napari_localtomo.scans.marks import RESULT_MARK, SOFTWARE
-from napari_localtomo.slices import Corrected, Loaded, Reconstructed
+from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import make_geometry, offsets
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.methods.correction import Correction, Exterior, extended_image
+from napari_localtomo.preprocess.sinogram import PreparedSinogram, tilt_shift
+from napari_localtomo.region.pieces import within_view
+from napari_localtomo.region.verdicts import Verdict
+from napari_localtomo.scans.own_files import RESULT_MARK, SOFTWARE
 from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text, require_version
-from napari_localtomo.verdicts import Verdict
+from napari_localtomo.workflow.results import RawRow, SliceResult
 
 VERSION = 1
 _LARGEST_EXTENDED = 4096  # beyond this the extended image is stored on coarser pixels
+_ESTIMATED = ("estimate", "deviation")
 _REPORTED = ("method", "backend", "sigma", "spacing", "extended_size", "iterations", "misfit", "quantitative")
 
 
@@ -47,7 +47,7 @@ def add_note(parent: h5py.Group, name: str, text: str) -> None:
     _group(parent, name, "NXnote").update(type="application/json", data=text)
 
 
-def image_group(entry: h5py.Group, name: str, size: int, grid: Grid, step: float = 1) -> h5py.Group:
+def image_group(entry: h5py.Group, name: str, size: int, grid: SliceGrid, step: float = 1) -> h5py.Group:
     """An NXdata group whose axes are offsets from the rotation axis. The caller adds `data`."""
     group = _group(entry, name, "NXdata", signal="data", axes=["y", "x"])
     for axis in ("y", "x"):
@@ -56,15 +56,15 @@ def image_group(entry: h5py.Group, name: str, size: int, grid: Grid, step: float
     return group
 
 
-def write_nexus(path: Path, corrected: Corrected) -> None:
-    result, slice_ = corrected.correction, corrected.reconstructed
-    grid, views = slice_.views.grid, slice_.views
+def write_nexus(path: Path, saved: SliceResult) -> None:
+    result, grid, prepared = saved.correction, saved.grid, saved.prepared
+    assert result is not None
     step = -(-result.extended_size // max(_LARGEST_EXTENDED, grid.width))
     # Built in memory, because HDF5 does not close a file cleanly on a full disk.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.attrs[RESULT_MARK] = VERSION
-        entry = start_entry(file, recipe_to_text(corrected.recipe))
+        entry = start_entry(file, recipe_to_text(saved.recipe))
         images = {"corrected": result.image, "fbp": result.fbp, "uncertainty": result.uncertainty}
         for name, image in (*images.items(), ("extended", extended_image(result, step))):
             if image is not None:
@@ -72,27 +72,27 @@ def write_nexus(path: Path, corrected: Corrected) -> None:
                 group["data"] = image / np.float32(grid.per_pixel)
                 group["data"].attrs["units"] = grid.value_unit
         labels, values = np.zeros(result.image.shape, np.int32), np.full(result.image.shape, np.nan, np.float32)
-        for number, piece in enumerate(corrected.pieces, start=1):
+        for number, piece in enumerate(saved.pieces, start=1):
             labels[piece.rows, piece.columns] = number
             values[piece.rows, piece.columns] = np.nan if piece.values is None else piece.values / grid.per_pixel
         region = image_group(entry, "known_region", grid.width, grid)
         region.create_dataset("data", data=labels, compression="gzip")
         region.create_dataset("values", data=values, compression="gzip").attrs["units"] = grid.value_unit
         sinogram = _group(entry, "sinogram", "NXdata", signal="data", axes=["angle", "."])
-        sinogram.update(data=views.sinogram, angle=views.geometry.angles)
+        sinogram.update(data=prepared.sinogram, angle=prepared.geometry.angles)
         sinogram["angle"].attrs["units"] = "rad"
         report = {
             **{name: getattr(result, name) for name in _REPORTED},
             "notes": result.notes,
-            "verdicts": [asdict(verdict) for verdict in result.verdicts],
+            "verdicts": [_verdict_to_json(verdict) for verdict in result.verdicts],
             "grid": asdict(grid),
             "extended_step": step,
-            "center": views.center,
-            "sinogram_center": views.geometry.center,
-            "sinogram_notes": views.notes,
-            "scan_rows": slice_.loaded.rows,
-            "scan_summary": slice_.loaded.account,
-            "scan_paths": [str(source) for source in slice_.loaded.paths],
+            "center": prepared.detector_center,
+            "sinogram_center": prepared.geometry.center,
+            "sinogram_notes": prepared.notes,
+            "scan_rows": saved.raw.rows,
+            "scan_summary": saved.raw.account,
+            "scan_paths": [str(source) for source in saved.raw.paths],
         }
         add_note(entry["process"], "report", json.dumps(report, indent=1))
     path.write_bytes(buffer.getbuffer())
@@ -111,12 +111,12 @@ def recipe_in_nexus(path: Path) -> bytes:
         return bytes(entry["process/recipe/data"][()])
 
 
-def read_nexus(path: Path) -> Corrected:
+def read_nexus(path: Path) -> SliceResult:
     """The result as it was saved. Nothing is recomputed, and the scan need not exist."""
     with _reading(path) as entry:
         recipe = recipe_from_text(entry["process/recipe/data"][()], path.name)
         report = json.loads(entry["process/report/data"][()])
-        grid, sinogram = Grid(**report["grid"]), entry["sinogram/data"][()]
+        grid, sinogram = SliceGrid(**report["grid"]), entry["sinogram/data"][()]
         geometry = make_geometry(sinogram.shape, entry["sinogram/angle"][()], report["sinogram_center"], grid.radius)
 
         def image(name: str) -> Image:
@@ -126,19 +126,19 @@ def read_nexus(path: Path) -> Corrected:
             image=image("corrected"),
             fbp=image("fbp"),
             uncertainty=image("uncertainty") if "uncertainty" in entry else None,
-            verdicts=tuple(Verdict(**verdict) for verdict in report["verdicts"]),
+            verdicts=tuple(_verdict_from_json(verdict) for verdict in report["verdicts"]),
             notes=tuple(report["notes"]),
             **{name: report[name] for name in _REPORTED},
             _exterior=Exterior(partial(_resampled, image("extended"), report["extended_step"]), geometry.radius),
         )
         paths = (path, *map(Path, report["scan_paths"]))
-        loaded = Loaded(recipe.row or 0, report["scan_rows"], sinogram, report["scan_summary"], paths, {})
-        shift = tilt_shift(loaded.rows, recipe.detector.tilt, loaded.row)
-        views = Views(sinogram, geometry, grid, report["center"], tuple(report["sinogram_notes"]), shift=shift)
-    # The backend that made it may not exist on this computer, and the stored FBP needs none.
-    operator = PaddedFbp(geometry, replace(recipe.fbp, backend="auto"))
-    pieces = within_view(recipe.known.pieces(grid, loaded.row), geometry) if recipe.known else []
-    return Corrected(Reconstructed(loaded, views, operator, correction.fbp), recipe, pieces, correction)
+        raw = RawRow(recipe.row or 0, report["scan_rows"], sinogram, report["scan_summary"], paths, {})
+        shift = tilt_shift(raw.rows, recipe.detector.tilt, raw.row)
+        prepared = PreparedSinogram(
+            sinogram, geometry, grid, report["center"], tuple(report["sinogram_notes"]), tilt_shift=shift
+        )
+    pieces = within_view(recipe.known.pieces(grid, raw.row), geometry) if recipe.known else []
+    return SliceResult(recipe, raw, prepared, correction.fbp, correction.backend, pieces, correction)
 
 
 @contextmanager
@@ -151,6 +151,15 @@ def _reading(path: Path) -> Iterator[h5py.Group]:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{path.name} is damaged or is not a saved result ({error}). Save it again.") from error
+
+
+def _verdict_to_json(verdict: Verdict) -> dict[str, Any]:
+    """JSON has no NaN."""
+    return asdict(verdict) | (dict.fromkeys(_ESTIMATED) if np.isnan(verdict.estimate) else {})
+
+
+def _verdict_from_json(entry: dict[str, Any]) -> Verdict:
+    return Verdict(**entry | {name: np.nan for name in _ESTIMATED if entry[name] is None})
 
 
 def _resampled(stored: Image, step: int, axis: Array) -> Image:

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from napari_localtomo import __version__
-from napari_localtomo.errors import InputError
-from napari_localtomo.options import Option, Options
-from napari_localtomo.packed import Packed
-from napari_localtomo.recipe import SECTIONS, Recipe
-from napari_localtomo.scans.marks import SOFTWARE
-from napari_localtomo.shapes import DrawnOn, KnownRegion, Shape
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.options import Option, Options
+from napari_localtomo.region.compressed import CompressedPlane
+from napari_localtomo.region.known_region import DrawnOn, KnownRegion, Shape
+from napari_localtomo.scans.own_files import SOFTWARE
+from napari_localtomo.workflow.recipe import SECTIONS, Recipe
 
 FORMAT, VERSION = "napari-localtomo recipe", 1
 _ROW = Option("A row", "", int, minimum=0)
@@ -85,12 +85,12 @@ def _region_to_json(known: KnownRegion) -> dict[str, Any]:
         "drawn_on": known.drawn_on and asdict(known.drawn_on),
         "shapes": [{"kind": s.kind, "value": s.value, "row": s.row, "vertices": s.vertices} for s in known.shapes],
         "label_values": {str(number): value for number, value in known.label_values.items()},
-        "labels": [{"row": row, **Packed.of(plane).to_json()} for row, plane in known.labels.items()],
+        "labels": [{"row": row, **CompressedPlane.of(plane).to_json()} for row, plane in known.labels.items()],
         "value_image": None if known.value_image is None else _values_on_region(known).to_json(),
     }
 
 
-def _values_on_region(known: KnownRegion) -> Packed:
+def _values_on_region(known: KnownRegion) -> CompressedPlane:
     """The image of u₀ with NaN outside Ω, which keeps the recipe small."""
     image = np.asarray(known.value_image)
     used = np.zeros(image.shape, bool)
@@ -98,7 +98,7 @@ def _values_on_region(known: KnownRegion) -> Packed:
         used[shape.pixels(len(image))] = True
     for plane in known.labels.values():
         used |= np.asarray(plane) != 0
-    return Packed.of(np.where(used, image, np.float32(np.nan)))
+    return CompressedPlane.of(np.where(used, image, np.float32(np.nan)))
 
 
 def _region_from_json(region: dict[str, Any]) -> KnownRegion:
@@ -106,9 +106,9 @@ def _region_from_json(region: dict[str, Any]) -> KnownRegion:
     drawn, image = region.get("drawn_on"), region.get("value_image")
     return KnownRegion(
         tuple(_shape_from_json(shape) for shape in region.get("shapes", ())),
-        {_maybe(_ROW, plane["row"]): Packed.from_json(plane, "iu") for plane in region.get("labels", ())},
+        {_maybe(_ROW, plane["row"]): CompressedPlane.from_json(plane, "iu") for plane in region.get("labels", ())},
         {int(number): _maybe(_VALUE, value) for number, value in region.get("label_values", {}).items()},
-        image and Packed.from_json(image, "f"),
+        image and CompressedPlane.from_json(image, "f"),
         drawn and DrawnOn(_COUNT.check(drawn["width"]), _COUNT.check(drawn["binning"]), str(drawn["unit"])),
     )
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_localtomo.errors import InputError
-from napari_localtomo.files import atomic, check_output
-from napari_localtomo.recipe import Recipe
-from napari_localtomo.slices import Corrected
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.files import atomic, check_output
 from napari_localtomo.storage.nexus import recipe_in_nexus, write_nexus
 from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text
 from napari_localtomo.storage.tiff import recipe_in_tiff, write_tiff
+from napari_localtomo.workflow.recipe import Recipe
+from napari_localtomo.workflow.results import SliceResult
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 NEXUS_SUFFIXES = (".h5", ".hdf5", ".nx", ".nxs")
@@ -24,16 +24,17 @@ def check_result_path(path: Path, inputs: Iterable[Path], overwrite: bool) -> No
     check_output(path, inputs, overwrite)
 
 
-def save_result(path: Path, corrected: Corrected, *, overwrite: bool = False) -> None:
+def save_result(path: Path, saved: SliceResult, *, overwrite: bool = False) -> None:
     """Write the corrected slice as TIFF, or the whole result as NeXus, in the displayed unit."""
-    check_result_path(path, corrected.reconstructed.loaded.paths, overwrite)
-    result, grid = corrected.correction, corrected.reconstructed.views.grid
+    check_result_path(path, saved.raw.paths, overwrite)
+    result, grid = saved.correction, saved.grid
+    assert result is not None
     with atomic(path) as partial:
         if path.suffix.lower() in NEXUS_SUFFIXES:
-            write_nexus(partial, corrected)
+            write_nexus(partial, saved)
         else:
             image = result.image / np.float32(grid.per_pixel)
-            write_tiff(partial, image, grid, recipe_to_text(corrected.recipe), quantitative=result.quantitative)
+            write_tiff(partial, image, grid, recipe_to_text(saved.recipe), quantitative=result.quantitative)
 
 
 def save_recipe(path: Path, recipe: Recipe, inputs: Iterable[Path] = (), *, overwrite: bool = False) -> None:

@@ -5,13 +5,13 @@ from typing import Any
 
 import tifffile
 
-from napari_localtomo.arrays import Image
-from napari_localtomo.errors import InputError
-from napari_localtomo.grid import Grid
-from napari_localtomo.scans.marks import SOFTWARE
+from napari_localtomo.core.arrays import Image
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.scans.own_files import SOFTWARE
 
 
-def write_tiff(path: Path, image: Image, grid: Grid, recipe: str = "", *, quantitative: bool = True) -> None:
+def write_tiff(path: Path, image: Image, grid: SliceGrid, recipe: str = "", *, quantitative: bool = True) -> None:
     """Write an image that is already in the displayed unit."""
     metadata: dict[str, Any] = {"value_unit": grid.value_unit}
     if recipe:

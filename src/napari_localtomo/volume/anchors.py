@@ -5,15 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
 from napari_localtomo.methods.direct.blobs import Blobs
 from napari_localtomo.methods.direct.exterior import typical
 from napari_localtomo.methods.direct.harmonics import Measured
 from napari_localtomo.methods.direct.inference import Inference, chosen_blobs
 from napari_localtomo.methods.direct.modes import Modes
 from napari_localtomo.volume.job import Job
-from napari_localtomo.volume.outline import Run, strength
-from napari_localtomo.volume.survey import Tick, surveyed
+from napari_localtomo.volume.reconstruction import Tick, surveyed
+from napari_localtomo.volume.segments import Run, strength
 
 _MODES = 90
 
@@ -43,8 +43,10 @@ def _modes_of(blobs: Blobs) -> Modes:
 def anchor(job: Job, rows: list[int], tick: Tick) -> None:
     modes = shared_modes(job)
     for row in rows:
-        measured, sketch = surveyed(job, row)
-        inference = Inference(measured, sketch, job.grid.radius, job.recipe.correction, lambda fraction, stage: tick(0))
+        measured, thumbnail = surveyed(job, row)
+        inference = Inference(
+            measured, thumbnail, job.grid.radius, job.recipe.correction, lambda fraction, stage: tick(0)
+        )
         own, level = inference.modes, strength(measured.data)
         transfer = modes.weights(np.array([own.harmonics(unit) for unit in np.eye(len(own))])) / level
         # Modes that this row's own inference left out are small, not known.

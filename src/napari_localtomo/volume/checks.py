@@ -4,18 +4,18 @@ import shutil
 
 import psutil
 
-from napari_localtomo.errors import InputError
-from napari_localtomo.geometry import Geometry
-from napari_localtomo.grid import Grid
-from napari_localtomo.known_region import within_view
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import Geometry
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.core.resources import threads
 from napari_localtomo.methods.direct import DirectMethod
 from napari_localtomo.preprocess.rows import prepared_rows, rows_per_read
-from napari_localtomo.preprocess.views import lay_out
-from napari_localtomo.projectors import resolve_backend
-from napari_localtomo.recipe import Recipe
-from napari_localtomo.resources import threads
+from napari_localtomo.preprocess.sinogram import lay_out
+from napari_localtomo.recon.projectors import resolve_backend
+from napari_localtomo.region.pieces import require_in_view
 from napari_localtomo.scans import Scan
 from napari_localtomo.volume.job import Job
+from napari_localtomo.workflow.recipe import Recipe
 
 
 def chosen_rows(scan: Scan, recipe: Recipe) -> tuple[range, range]:
@@ -39,7 +39,7 @@ def chosen_rows(scan: Scan, recipe: Recipe) -> tuple[range, range]:
     return rows, range(min(nearest, rows.start), max(nearest + 1, rows.stop))
 
 
-def checked_grid(scan: Scan, recipe: Recipe, *, local: bool) -> Grid:
+def checked_grid(scan: Scan, recipe: Recipe, *, local: bool) -> SliceGrid:
     """Check the settings, so that a mistake in them shows before the scan is read."""
     if recipe.correction.method != "direct":
         raise InputError("Volumes need the direct method, whose rows can borrow from each other. Choose that method.")
@@ -53,7 +53,7 @@ def checked_grid(scan: Scan, recipe: Recipe, *, local: bool) -> Grid:
     DirectMethod.check(geometry, recipe.correction)
     if known := recipe.known:
         for key in {shape.row or 0 for shape in known.shapes} | {next(iter(known.labels), 0) or 0}:
-            within_view(known.pieces(grid, key), geometry)
+            require_in_view(known.pieces(grid, key), geometry)
     return grid
 
 

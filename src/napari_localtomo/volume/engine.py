@@ -13,11 +13,11 @@ from typing import Any
 import dask
 
 from napari_localtomo import __version__
-from napari_localtomo.errors import InputError
-from napari_localtomo.projectors import claim_gpu
-from napari_localtomo.resources import single_threaded
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.resources import single_threaded
+from napari_localtomo.recon.projectors import claim_gpu
 from napari_localtomo.volume.job import Job
-from napari_localtomo.volume.survey import Tick
+from napari_localtomo.volume.reconstruction import Tick
 
 Task = tuple[Callable[[Job, list[int], Tick], None], list[int]]
 """A stage, and the rows to run it on. Running one twice does no harm."""

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import locket
 
-from napari_localtomo.errors import InputError, OutputExists
-from napari_localtomo.recipe import Recipe
+from napari_localtomo.core.errors import InputError, OutputExists
 from napari_localtomo.scans import Scan
 from napari_localtomo.storage.recipes import recipe_to_text
 from napari_localtomo.volume.job import WORK_SUFFIX
 from napari_localtomo.volume.outputs import is_volume
+from napari_localtomo.workflow.recipe import Recipe
 
 _LOCK, _DISCARDED = "localtomo.lock", "discarded"
 

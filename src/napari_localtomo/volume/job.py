@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.files import atomic
-from napari_localtomo.geometry import Geometry, offsets
-from napari_localtomo.grid import Grid
-from napari_localtomo.recipe import Recipe
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.files import atomic
+from napari_localtomo.core.geometry import Geometry, offsets
+from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.scans import Scan
+from napari_localtomo.workflow.recipe import Recipe
 
 WORK_SUFFIX, UNFINISHED = ".partial", "unfinished"
 
@@ -22,7 +22,7 @@ WORK_SUFFIX, UNFINISHED = ".partial", "unfinished"
 class Job:
     scan: Scan
     recipe: Recipe
-    grid: Grid
+    grid: SliceGrid
     rows: range
     """The detector rows of the output."""
     folder: Path

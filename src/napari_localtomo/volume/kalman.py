@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
 from napari_localtomo.methods.direct.mixture import square_root
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from threading import Lock
 
-from napari_localtomo.progress import Progress
+from napari_localtomo.core.progress import Progress
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,12 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from napari_localtomo.files import write_failure
-from napari_localtomo.pipeline import Pipeline
+from napari_localtomo.core.files import write_failure
+from napari_localtomo.core.progress import Progress, silent
 from napari_localtomo.preprocess.rows import rows_per_read
-from napari_localtomo.progress import Progress, silent
-from napari_localtomo.recipe import Recipe
-from napari_localtomo.shapes import DrawnOn
+from napari_localtomo.region.known_region import DrawnOn
 from napari_localtomo.volume import outputs
 from napari_localtomo.volume.checks import checked_grid, chosen_rows, local_workers, require_disk
 from napari_localtomo.volume.engine import cluster_engine, local_engine
@@ -18,6 +16,8 @@ from napari_localtomo.volume.folder import check_target, discard, fingerprint, p
 from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.report import Clock, Report
 from napari_localtomo.volume.stages import Stages
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import Recipe
 
 
 def correct_volume(

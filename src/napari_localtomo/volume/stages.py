@@ -6,20 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from napari_localtomo.errors import InputError
-from napari_localtomo.geometry import offsets
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import offsets
+from napari_localtomo.core.resources import single_threaded
 from napari_localtomo.methods.direct.modes import draw_correction
-from napari_localtomo.resources import single_threaded
 from napari_localtomo.storage.recipes import recipe_to_text
 from napari_localtomo.volume import outputs
 from napari_localtomo.volume.anchors import anchor, shared_modes
-from napari_localtomo.volume.chain import smooth
 from napari_localtomo.volume.engine import Engine
-from napari_localtomo.volume.evidence import FOLLOW_EVERY, follow, link
 from napari_localtomo.volume.job import Job
-from napari_localtomo.volume.outline import outline
+from napari_localtomo.volume.observations import FOLLOW_EVERY, follow, link
+from napari_localtomo.volume.reconstruction import Tick, survey
 from napari_localtomo.volume.report import Clock, Report
-from napari_localtomo.volume.survey import Tick, survey
+from napari_localtomo.volume.segments import outline
+from napari_localtomo.volume.smoothing import smooth
 
 _ROWS_PER_TASK = 8
 _MAP_SIZE = 48  # the uncertainty is smooth, and is stored this many pixels wide

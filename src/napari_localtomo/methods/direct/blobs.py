@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
 from napari_localtomo.methods.direct.harmonics import HARMONICS, LARGEST_SAMPLE, NODES, RADII, exterior_fbp, join_fbp
 
 FINEST = 1 / 48

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
 
 _BLUE_LAGS = np.linspace(0, 12, 241)
 # FBP turns white noise into noise whose power grows with frequency, so it averages out much faster than white noise.

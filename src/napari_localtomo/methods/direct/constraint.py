@@ -1,15 +1,15 @@
 """What the known region says of the cupping."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from napari_localtomo.arrays import Array, Image
-from napari_localtomo.known_region import Piece
+from napari_localtomo.core.arrays import Array, Image
 from napari_localtomo.methods.direct.cells import Cells
 from napari_localtomo.methods.direct.mixture import Evidence, Mixture
 from napari_localtomo.methods.direct.modes import Modes
+from napari_localtomo.region.pieces import Piece
 
 _CELLS = 50  # of a compact piece
 _MOST_CELLS = 100  # of a scattered one
@@ -25,30 +25,26 @@ _SCALES = np.geomspace(1e-4, 3, 30)
 
 
 @dataclass(frozen=True, eq=False)
-class Constraint:
-    """One piece's say."""
+class PieceMean:
+    """A piece's mean value, as a linear function of the weights."""
 
     piece: Piece
-    evidence: Evidence
     average: Array
     """Each mode's mean over the piece."""
     level: float
     """The piece's mean with every weight at 0."""
     noise: float
     """The variance of that mean."""
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint(PieceMean):
+    """What one piece, or a pool of small ones, says of the weights."""
+
+    evidence: Evidence
     uneven: bool
-
-
-def _pooled(pieces: list[Piece]) -> list[Piece]:
-    """The pieces that have pixels. Of very many, the smallest that have values are taken as one."""
-    pieces = [piece for piece in pieces if len(piece.rows)]
-    valued = [piece for piece in pieces if piece.values is not None]
-    small = sorted(valued, key=lambda piece: -len(piece.rows))[_MOST_PIECES:]
-    if len(small) < 2:
-        return pieces
-    parts = (np.concatenate([getattr(piece, name) for piece in small]) for name in ("rows", "columns", "values"))
-    merged = set(small)
-    return [*(piece for piece in pieces if piece not in merged), Piece(f"the {len(small)} smallest regions", *parts)]
+    members: tuple[PieceMean, ...] = ()
+    """The pieces of a pool."""
 
 
 class Constrainer:
@@ -64,7 +60,28 @@ class Constrainer:
 
     def __call__(self, pieces: list[Piece]) -> list[Constraint]:
         total = sum(len(piece.rows) for piece in pieces)
-        return [self._constraint(piece, total) for piece in _pooled(pieces)]
+        valued = [piece for piece in pieces if piece.values is not None and len(piece.rows)]
+        small = sorted(valued, key=lambda piece: -len(piece.rows))[_MOST_PIECES:]
+        pooled = set(small)
+        constraints = [self._constraint(piece, total) for piece in pieces if len(piece.rows) and piece not in pooled]
+        return [*constraints, self._pool(small, total)] if small else constraints
+
+    def _pool(self, pieces: list[Piece], total_pixels: int) -> Constraint:
+        """Many small pieces as one constraint, which keeps a redraw quick."""
+        parts = (np.concatenate([getattr(piece, name) for piece in pieces]) for name in ("rows", "columns", "values"))
+        pool = self._constraint(Piece("pool", *parts), total_pixels)
+        middles = np.array([(piece.rows.mean(), piece.columns.mean()) for piece in pieces])
+        averages = self._modes.at(*((middles - (len(self._image) - 1) / 2) / self._radius).T)
+        members = (
+            PieceMean(
+                piece,
+                average,
+                float(piece.sample(self._image).mean() - average @ self._belief.mean),
+                pool.noise + self._pixel_noise**2 / len(piece.rows),
+            )
+            for piece, average in zip(pieces, averages, strict=True)
+        )
+        return replace(pool, members=tuple(members))
 
     def _constraint(self, piece: Piece, total_pixels: int) -> Constraint:
         seen = piece.sample(self._image).astype(float)
@@ -80,7 +97,7 @@ class Constrainer:
             covariance = covariance - (1 - _MEAN_VARIANCE) * np.outer(towards, towards) / noise
         evidence = Evidence.whitened(design, cells.value + design @ self._belief.mean, covariance)
         level = float(seen.mean() - average @ self._belief.mean)
-        return Constraint(piece, evidence, average, level, noise, self._is_uneven(cells))
+        return Constraint(piece, average, level, noise, evidence, self._is_uneven(cells))
 
     def _cells(self, piece: Piece, errors: Array, total_pixels: int) -> Cells:
         side = max(2, round(np.sqrt(max(len(piece.rows), total_pixels / 5) / _CELLS)))

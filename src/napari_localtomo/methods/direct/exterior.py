@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.progress import Progress
 from napari_localtomo.methods.direct import prior
 from napari_localtomo.methods.direct.blobs import Blobs
 from napari_localtomo.methods.direct.harmonics import COPIES, LARGEST_SAMPLE
-from napari_localtomo.progress import Progress
 
 _SUPPORTS = 1 + np.geomspace(0.12, 12, 17)
 """The sample radii that are tried, in units of R."""

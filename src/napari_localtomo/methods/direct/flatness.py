@@ -8,13 +8,13 @@ Lengths are in units of R, and values in units of the slice's contrast.
 import numpy as np
 from scipy import linalg, ndimage
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct.cells import Cells
 from napari_localtomo.methods.direct.mixture import Evidence, Mixture
 from napari_localtomo.methods.direct.modes import Modes
-from napari_localtomo.sketch import Sketch
 
-SKETCH_SIZE = 320
+THUMBNAIL_SIZE = 320
 _CELL = 0.1
 _STEEPEST_CUPPING = 0.3  # a gradient that is never taken for an edge
 _PHASE_GAP = 0.12  # stretches whose values are further apart than this are of different phases
@@ -25,23 +25,23 @@ _CAUTION = 1.4  # the stretches were picked for looking flat, which makes them s
 _FLOOR = 1e-10
 
 
-def uniform_stretches(sketch: Sketch) -> Array:
+def uniform_stretches(thumbnail: Thumbnail) -> Array:
     """Labels of the connected parts that are clear of every edge that shows above the noise."""
-    blur, gradient, noise = sketch.edges(0.03)
-    smooth = gradient < np.hypot(3 * noise, _STEEPEST_CUPPING * sketch.pixel)
+    blur, gradient, noise = thumbnail.edges(0.03)
+    smooth = gradient < np.hypot(3 * noise, _STEEPEST_CUPPING * thumbnail.pixel)
     clear = ndimage.distance_transform_edt(smooth) > blur
-    return ndimage.label(clear & (sketch.distance < min(0.96, 1 - 2.5 * blur * sketch.pixel)))[0]
+    return ndimage.label(clear & (thumbnail.distance < min(0.96, 1 - 2.5 * blur * thumbnail.pixel)))[0]
 
 
-def flatness_evidence(sketch: Sketch, modes: Modes, belief: Mixture) -> list[Evidence]:
-    """Rival accounts of what the sketch, corrected by the belief's mean, says of the weights. There may be none."""
-    labels = uniform_stretches(sketch)
+def flatness_evidence(thumbnail: Thumbnail, modes: Modes, belief: Mixture) -> list[Evidence]:
+    """Rival accounts of what the thumbnail, corrected by the belief's mean, says of the weights. There may be none."""
+    labels = uniform_stretches(thumbnail)
     rows, columns = np.nonzero(labels)
     if not len(rows):
         return []
-    pixels = sketch.axis[rows], sketch.axis[columns], sketch.image[rows, columns] / sketch.contrast
-    cells = Cells.gather(labels[rows, columns], *pixels, side=_CELL, pixel=sketch.pixel)
-    cells = cells.select(cells.fill >= max(0.12, 3 * (sketch.pixel / cells.side) ** 2))
+    pixels = thumbnail.axis[rows], thumbnail.axis[columns], thumbnail.image[rows, columns] / thumbnail.contrast
+    cells = Cells.gather(labels[rows, columns], *pixels, side=_CELL, pixel=thumbnail.pixel)
+    cells = cells.select(cells.fill >= max(0.12, 3 * (thumbnail.pixel / cells.side) ** 2))
     cells = cells.select(np.bincount(cells.region)[cells.region] > 1)
     if len(cells.value) < 20:
         return []
@@ -67,7 +67,7 @@ def flatness_evidence(sketch: Sketch, modes: Modes, belief: Mixture) -> list[Evi
         (medium + 3 * broad, 0.1 * within, 0.3),
         (same_stretch, 0.3 * between, 0.3),  # how alike the grains or pores of one phase are
     ]
-    design = modes.at(cells.y, cells.x) / sketch.contrast
+    design = modes.at(cells.y, cells.x) / thumbnail.contrast
     free = same_phase + _FLOOR * np.eye(len(values))  # each phase may have any value
     noise = free + _fit_variation(values, free + design @ belief.covariance @ design.T, parts)
     target = design @ belief.mean - values

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from napari_localtomo.arrays import Array, Sinogram
-from napari_localtomo.fbp import PaddedFbp
+from napari_localtomo.core.arrays import Array, Sinogram
+from napari_localtomo.recon.fbp import PaddedFbp
 
 HARMONICS = 40
 COPIES = np.r_[1, np.full(HARMONICS - 1, 2)]

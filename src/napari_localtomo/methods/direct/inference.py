@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
-from napari_localtomo.arrays import Array, Image
-from napari_localtomo.fbp import FbpOptions
+from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.progress import Progress, portion
+from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct.blobs import FINEST, Blobs, blobs_for
 from napari_localtomo.methods.direct.exterior import hypotheses
 from napari_localtomo.methods.direct.flatness import flatness_evidence
@@ -12,8 +13,7 @@ from napari_localtomo.methods.direct.harmonics import LARGEST_SAMPLE, Measured
 from napari_localtomo.methods.direct.mixture import Mixture, square_root
 from napari_localtomo.methods.direct.modes import Modes, draw_correction, draw_harmonics
 from napari_localtomo.methods.protocol import MethodOptions
-from napari_localtomo.progress import Progress, portion
-from napari_localtomo.sketch import Sketch
+from napari_localtomo.recon.fbp import FbpOptions
 
 _SMALLEST_SIGMA = 1 / 128  # of the field of view's radius
 _SMALLEST_PITCH = 0.5
@@ -43,7 +43,7 @@ class Inference:
     """The correction is `centre` plus the modes, with weights of which `belief` tells."""
 
     def __init__(
-        self, measured: Measured, fbp: Sketch, radius: float, options: MethodOptions, progress: Progress
+        self, measured: Measured, fbp: Thumbnail, radius: float, options: MethodOptions, progress: Progress
     ) -> None:
         support = options.extended_size and min(options.extended_size / 2 / radius, LARGEST_SAMPLE)
         self._accounts, self.cramped = hypotheses(
@@ -71,9 +71,9 @@ class Inference:
         )
 
         progress(0.8, "Levelling uniform phases")
-        sketch = Sketch(fbp.image + draw_correction(self.correction, fbp.axis), fbp.axis)
-        self.contrast = sketch.contrast
-        if options.uniform_phases and (rivals := flatness_evidence(sketch, self.modes, self.belief)):
+        thumbnail = Thumbnail(fbp.image + draw_correction(self.correction, fbp.axis), fbp.axis)
+        self.contrast = thumbnail.contrast
+        if options.uniform_phases and (rivals := flatness_evidence(thumbnail, self.modes, self.belief)):
             self.belief = self.belief.given(*rivals)
 
     @property

@@ -2,22 +2,23 @@
 
 from functools import partial
 
-from napari_localtomo.arrays import Array, Image, Sinogram
-from napari_localtomo.errors import InputError
-from napari_localtomo.fbp import PaddedFbp
-from napari_localtomo.geometry import Geometry, offsets
-from napari_localtomo.known_region import Piece
+from napari_localtomo.core.arrays import Array, Image, Sinogram
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import Geometry, offsets
+from napari_localtomo.core.progress import Progress, portion
+from napari_localtomo.core.resources import one_blas_thread
+from napari_localtomo.core.thumbnail import Thumbnail
+from napari_localtomo.methods.correction import Correction, Exterior
 from napari_localtomo.methods.direct.constraint import Constrainer
-from napari_localtomo.methods.direct.flatness import SKETCH_SIZE
+from napari_localtomo.methods.direct.flatness import THUMBNAIL_SIZE
 from napari_localtomo.methods.direct.harmonics import LARGEST_SAMPLE, SinogramHarmonics
 from napari_localtomo.methods.direct.inference import Inference, blob_sizes, chosen_blobs, with_edge_padding
+from napari_localtomo.methods.direct.leave_one_out import leave_one_out
 from napari_localtomo.methods.direct.mixture import Evidence, Mixture
 from napari_localtomo.methods.direct.modes import draw_correction
-from napari_localtomo.methods.direct.review import review
-from napari_localtomo.methods.protocol import MethodOptions, Solution, centred_size
-from napari_localtomo.progress import Progress, portion
-from napari_localtomo.resources import one_blas_thread
-from napari_localtomo.sketch import Sketch
+from napari_localtomo.methods.protocol import MethodOptions, centred_size
+from napari_localtomo.recon.fbp import PaddedFbp
+from napari_localtomo.region.pieces import Piece
 
 
 class DirectMethod:
@@ -36,19 +37,20 @@ class DirectMethod:
         self, sinogram: Sinogram, fbp: Image, operator: PaddedFbp, options: MethodOptions, progress: Progress
     ) -> None:
         self._geometry, self._options, radius = operator.geometry, options, operator.geometry.radius
+        self._fbp, self._backend = fbp, operator.backend
         if operator.options != with_edge_padding(operator.options):
             operator = PaddedFbp(self._geometry, with_edge_padding(operator.options))
             fbp = operator(sinogram, portion(progress, 0, 0.1))
         progress(0.1, "Estimating the exterior")
         with one_blas_thread():
             measured = SinogramHarmonics(operator, chosen_blobs(radius, options).edges)(sinogram)
-            sketch = Sketch.of(fbp, radius, SKETCH_SIZE)
-            self._inference = inference = Inference(measured, sketch, radius, options, portion(progress, 0.2, 1))
+            thumbnail = Thumbnail.of(fbp, radius, THUMBNAIL_SIZE)
+            self._inference = inference = Inference(measured, thumbnail, radius, options, portion(progress, 0.2, 1))
             self._axis = offsets(self._geometry.width) / radius
             self._image = fbp + draw_correction(inference.correction, self._axis)
             self._constrainer = Constrainer(self._image, radius, inference.contrast, inference.modes, inference.belief)
 
-    def solve(self, pieces: list[Piece], progress: Progress) -> Solution:
+    def solve(self, pieces: list[Piece], progress: Progress) -> Correction:
         progress(0, "Fitting the known region")
         inference, geometry = self._inference, self._geometry
         with one_blas_thread():
@@ -58,7 +60,7 @@ class DirectMethod:
             image = draw_correction(inference.modes.harmonics(belief.mean - inference.belief.mean), self._axis)
             image += self._image
             uncertainty = inference.modes.deviation(belief.covariance, self._axis)
-            verdicts = review(constraints, inference.belief, belief, inference.contrast)
+            verdicts = leave_one_out(pieces, constraints, inference.belief, belief, inference.contrast)
         outside = ~geometry.field_of_view
         image[outside] = uncertainty[outside] = 0
         sigma, spacing, raised = blob_sizes(geometry.radius, self._options)
@@ -67,9 +69,12 @@ class DirectMethod:
             "The data suggest a sample wider than N₂. Raise N₂, or leave it on auto.": inference.cramped,
         }
         estimated = 2.1 * geometry.radius * inference.support(belief)
-        return Solution(
+        return Correction(
             image=image,
-            exterior=partial(_exterior, inference, belief, geometry.radius),
+            fbp=self._fbp,
+            method="direct",
+            backend=self._backend,
+            _exterior=Exterior(partial(_exterior, inference, belief, geometry.radius), geometry.radius),
             sigma=sigma,
             spacing=spacing,
             extended_size=centred_size(self._options.extended_size or estimated, geometry.width),

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
 
 _MOST_COMPONENTS = 24
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
-from napari_localtomo.arrays import Array, Image
+from napari_localtomo.core.arrays import Array, Image
 from napari_localtomo.methods.direct.harmonics import HARMONICS, RADII, waves
 
 _CANVAS = 320  # smooth fields are drawn on a grid this wide at most, then interpolated

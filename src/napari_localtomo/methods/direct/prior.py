@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
 from napari_localtomo.methods.direct.blobs import Blobs
 from napari_localtomo.methods.direct.harmonics import HARMONICS
 

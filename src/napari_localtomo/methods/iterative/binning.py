@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from napari_localtomo.arrays import Array, Sinogram
-from napari_localtomo.geometry import Geometry
+from napari_localtomo.core.arrays import Array, Sinogram
+from napari_localtomo.core.geometry import Geometry
 
 BIN_PER_SIGMA = 0.75  # a blob's spectrum is down to 2e-4 at the Nyquist frequency of such bins
 

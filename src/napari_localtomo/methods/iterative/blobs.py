@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from napari_localtomo.arrays import Array, Image, Mask, Sinogram
-from napari_localtomo.geometry import disc, offsets
+from napari_localtomo.core.arrays import Array, Image, Mask, Sinogram
+from napari_localtomo.core.geometry import disc, offsets
 from napari_localtomo.methods.iterative.binning import Binning
-from napari_localtomo.projectors import Projector, Rays, make_projector
-from napari_localtomo.projectors.fourier import FourierProjector
+from napari_localtomo.recon.projectors import Projector, Rays, make_projector
+from napari_localtomo.recon.projectors.fourier import FourierProjector
 
 _REACH = 4  # in σ: where a blob has fallen to 3e-4 of its peak
 _MARGIN = 4  # bins projected beyond each end of the detector, to be blurred into it

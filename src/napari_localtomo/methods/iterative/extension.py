@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from napari_localtomo.arrays import Array, Image
-from napari_localtomo.geometry import Geometry, offsets
+from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.geometry import Geometry, offsets
+from napari_localtomo.core.progress import Progress
 from napari_localtomo.methods.iterative.binning import Binning
 from napari_localtomo.methods.iterative.blobs import Lattice
-from napari_localtomo.progress import Progress
-from napari_localtomo.projectors import Rays, make_projector, view_batches
+from napari_localtomo.recon.projectors import Rays, make_projector, view_batches
 
 _FADE = 6  # in σ: slow enough for the blobs to follow
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator, cg
 
-from napari_localtomo.arrays import Array, Image, Mask
-from napari_localtomo.known_region import Piece
+from napari_localtomo.core.arrays import Array, Image, Mask
 from napari_localtomo.methods.iterative.blobs import Lattice
+from napari_localtomo.region.pieces import Piece
 
 _PULL = 0.1  # towards the mean error, as a share of the weight of one lattice cell full of known pixels
 

@@ -5,19 +5,20 @@ from functools import partial
 import numpy as np
 from scipy import fft, ndimage
 
-from napari_localtomo.arrays import Array, Image, Mask, Sinogram
-from napari_localtomo.errors import InputError
-from napari_localtomo.fbp import PaddedFbp
-from napari_localtomo.geometry import Geometry, offsets
-from napari_localtomo.known_region import Piece
+from napari_localtomo.core.arrays import Array, Image, Mask, Sinogram
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import Geometry, offsets
+from napari_localtomo.core.progress import Progress
+from napari_localtomo.core.resources import one_blas_thread, require_memory
+from napari_localtomo.methods.correction import Correction, Exterior
 from napari_localtomo.methods.iterative.binning import BIN_PER_SIGMA, Binning, views_needed
 from napari_localtomo.methods.iterative.blobs import Lattice, blob_projector
 from napari_localtomo.methods.iterative.extension import Extension
 from napari_localtomo.methods.iterative.known_zone import fit_known_zone, known_blobs
 from napari_localtomo.methods.iterative.solver import least_squares
-from napari_localtomo.methods.protocol import MethodOptions, Solution, centred_size
-from napari_localtomo.progress import Progress
-from napari_localtomo.resources import one_blas_thread, require_memory
+from napari_localtomo.methods.protocol import MethodOptions, centred_size
+from napari_localtomo.recon.fbp import PaddedFbp
+from napari_localtomo.region.pieces import Piece
 
 _BLOBS_ACROSS = 48  # default σ and s: the paper's 3 pixels for its 136 columns, in proportion
 _EXTENT = 3  # default N₂ in detector widths: too large costs less accuracy than too small
@@ -51,6 +52,7 @@ class IterativeMethod:
         self, sinogram: Sinogram, fbp: Image, operator: PaddedFbp, options: MethodOptions, progress: Progress
     ) -> None:
         self._fbp, self._geometry, self._options = fbp, operator.geometry, options
+        self._backend = operator.backend
         self._lattice = lattice = _lattice(self._geometry, options)
         binning = Binning(self._geometry, lattice.sigma, lattice.extended_size)
         self._steps = options.iterations or _STEPS
@@ -71,10 +73,9 @@ class IterativeMethod:
         frequency = np.arange(1, fft.next_fast_len(lattice.size, real=True) + 1, dtype=np.float32)
         self._smoothing = 1 / np.hypot(frequency[:, None], frequency)
 
-    def solve(self, pieces: list[Piece], progress: Progress) -> Solution:
-        """Correct the slice. The pieces are disjoint and within the field of view; none means no constraint."""
+    def solve(self, pieces: list[Piece], progress: Progress) -> Correction:
         for piece in pieces:
-            if piece.values is None:
+            if piece.values is None and len(piece.rows):
                 raise InputError(
                     f"The known region Ω ({piece.name}) has no value, which needs the direct method. "
                     "Give it a value, or choose that method."
@@ -87,9 +88,12 @@ class IterativeMethod:
         notes = []
         if self._options.extended_size is None:
             notes.append(f"N₂ was taken as {lattice.extended_size} pixels. Give the sample's diameter if you know it.")
-        return Solution(
+        return Correction(
             image=image,
-            exterior=partial(_exterior, lattice, coefficients, self._extension),
+            fbp=self._fbp,
+            method="iterative",
+            backend=self._backend,
+            _exterior=Exterior(partial(_exterior, lattice, coefficients, self._extension), geometry.radius),
             sigma=lattice.sigma,
             spacing=lattice.spacing,
             extended_size=lattice.extended_size,

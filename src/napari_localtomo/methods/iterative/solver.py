@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_localtomo.arrays import Array
-from napari_localtomo.progress import Progress
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.progress import Progress
 
 Operator = Callable[[Array], Array]
 

@@ -1,6 +1,5 @@
 """Step 4: the correction."""
 
-from napari_localtomo.pipeline import describe
 from napari_localtomo.plugin.forms import Button, Note, Step, row
 from napari_localtomo.plugin.workbench import Workbench
 
@@ -37,4 +36,4 @@ class CorrectStep(Step):
             )
         else:
             notes = corrected.correction.notes
-            self.note.say(" ".join([describe(corrected), *notes]), alarm=not corrected.correction.quantitative)
+            self.note.say(" ".join([corrected.describe(), *notes]), alarm=not corrected.correction.quantitative)

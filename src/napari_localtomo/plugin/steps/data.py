@@ -9,7 +9,8 @@ from napari.layers import Layer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.progress import Progress
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.plugin.choosers import LayerChooser
 from napari_localtomo.plugin.dialogs import ask_where
@@ -20,10 +21,9 @@ from napari_localtomo.plugin.regions import is_users_image
 from napari_localtomo.plugin.roles import EXTENDED_SIZE, ROLE, SOURCE
 from napari_localtomo.plugin.samples import SAMPLES
 from napari_localtomo.plugin.workbench import Workbench
-from napari_localtomo.progress import Progress
-from napari_localtomo.recipe import Recipe
 from napari_localtomo.scans import ReadOptions
 from napari_localtomo.storage.results import save_recipe
+from napari_localtomo.workflow.recipe import Recipe
 
 
 class DataStep(Step):
@@ -84,7 +84,7 @@ class DataStep(Step):
         with bench.reporting():
             if bench.reconstructed is None:
                 raise InputError("There is no slice to make a recipe of. Press FBP first.")
-            recipe, complete, inputs = bench.full_recipe(), bench.regions.completion(), bench.reconstructed.loaded.paths
+            recipe, complete, inputs = bench.full_recipe(), bench.regions.completion(), bench.reconstructed.raw.paths
             bench.save(
                 path, lambda: save_recipe(path, replace(recipe, known=complete(recipe.known)), inputs, overwrite=True)
             )

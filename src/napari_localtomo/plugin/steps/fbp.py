@@ -3,13 +3,13 @@
 import numpy as np
 from magicgui.widgets import Label, Slider
 
-from napari_localtomo.arrays import Array
+from napari_localtomo.core.arrays import Array
 from napari_localtomo.plugin.forms import Button, Note, Step, row
 from napari_localtomo.plugin.pictures import Picture, picture
 from napari_localtomo.plugin.workbench import Workbench
-from napari_localtomo.preprocess.center import CenterEstimate
-from napari_localtomo.preprocess.sweep import center_sweep
-from napari_localtomo.preprocess.tilt import TiltEstimate
+from napari_localtomo.preprocess.axis.center import CenterEstimate
+from napari_localtomo.preprocess.axis.sweep import center_sweep
+from napari_localtomo.preprocess.axis.tilt import TiltEstimate
 
 _SHIFTS = np.arange(-10, 11) / 2  # slice pixels
 
@@ -99,17 +99,17 @@ class FbpStep(Step):
     def _sweep(self) -> None:
         if (slice_ := self._bench.reconstructed) is None:
             return
-        views = slice_.views
+        views = slice_.prepared
 
         def show(images: Array) -> None:
-            centers = views.middle_center + _SHIFTS * views.grid.binning
+            centers = views.recipe_center + _SHIFTS * views.grid.binning
             self._trials = centers, images, picture(images[len(images) // 2], 0.45 * images.shape[1])
             self.trial.value = len(images) // 2
             self._show_trial()
             self._bench.layers.zoom()
             self._bench.changed.emit()
 
-        self._bench.submit(lambda progress: center_sweep(views, slice_.operator.options, _SHIFTS, progress), show)
+        self._bench.submit(lambda progress: center_sweep(views, slice_.recipe.fbp, _SHIFTS, progress), show)
 
     def _show_trial(self) -> None:
         if self._trials:
@@ -148,13 +148,9 @@ class FbpStep(Step):
         if bench.layers.get("sweep") is None:
             self._trials = None
         self._sweeping.visible = self._trials is not None
-        grid = slice_ and slice_.views.grid
-        self._center.show_chosen(f"{slice_.views.middle_center:g}" if slice_ else None)
+        grid = slice_ and slice_.grid
+        self._center.show_chosen(f"{slice_.prepared.recipe_center:g}" if slice_ else None)
         pixel = f"{grid.pixel_size / grid.binning:.4g}" if grid and grid.pixel_size else "not known"
         bench.forms["detector"].fields["pixel_size"].show_chosen(pixel)
-        said = (
-            [f"{grid.width} x {grid.width} on {slice_.operator.backend}.", *slice_.views.notes]
-            if slice_ and grid
-            else []
-        )
+        said = [f"{grid.width} x {grid.width} on {slice_.backend}.", *slice_.prepared.notes] if slice_ and grid else []
         self.note.say(" ".join([*said, self._doubt]).strip(), alarm=bool(self._doubt))

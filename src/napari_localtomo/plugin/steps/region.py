@@ -5,15 +5,15 @@ from functools import partial
 
 from qtpy.QtCore import QTimer
 
-from napari_localtomo.arrays import Array, Mask
-from napari_localtomo.errors import InputError, explain
+from napari_localtomo.core.arrays import Array, Mask
+from napari_localtomo.core.errors import InputError, explain
 from napari_localtomo.plugin.forms import Button, Note, Step, parse_number, row
 from napari_localtomo.plugin.region_table import RegionTable
 from napari_localtomo.plugin.workbench import Workbench
 from napari_localtomo.plugin.worker import Worker
-from napari_localtomo.shapes import KnownRegion
-from napari_localtomo.slices import Reconstructed
-from napari_localtomo.verdicts import describe_verdict
+from napari_localtomo.region.known_region import KnownRegion
+from napari_localtomo.region.verdicts import describe_verdict
+from napari_localtomo.workflow.results import SliceResult
 
 _SETTLE = 20  # ms over which a burst of layer events counts as one change
 _MOST_REMARKS = 2
@@ -23,7 +23,7 @@ class RegionStep(Step):
     def __init__(self, bench: Workbench) -> None:
         self._bench, regions = bench, bench.regions
         self._known = KnownRegion()
-        self._measured_on: Reconstructed | None = None
+        self._measured_on: SliceResult | None = None
         self._fault = ""
         self._key_rows: set[int | None] = set()
         self.surveyor = Worker()
@@ -87,7 +87,7 @@ class RegionStep(Step):
         for tool in self.tools:
             tool.block(None if bench.reconstructed else "Press FBP first: Ω is drawn on the slice.")
         self.similar.block(None if self.table.names else "Draw a shape first.")
-        if bench.reconstructed is not self._measured_on and not self._fault:
+        if getattr(bench.reconstructed, "fbp", None) is not getattr(self._measured_on, "fbp", None) and not self._fault:
             self._schedule()
         corrected = bench.corrected
         fresh = corrected and (not bench.stale or (bench.live and bench.worker.busy))
@@ -123,9 +123,9 @@ class RegionStep(Step):
             self._complain(error)
             return
         moved = bool(self._fault) or not known.same_as(self._known)
-        if not moved and slice_ is self._measured_on:
+        if not moved and getattr(slice_, "fbp", None) is getattr(self._measured_on, "fbp", None):
             return
-        reframed = slice_ is not self._measured_on
+        reframed = getattr(slice_, "fbp", None) is not getattr(self._measured_on, "fbp", None)
         self._known, self._measured_on, self._fault = known, slice_, ""
         self._key_rows = {shape.row for shape in whole.shapes} | set(whole.labels)
         self._fill_table()
@@ -137,7 +137,7 @@ class RegionStep(Step):
             self.surveyor.submit(lambda progress: _survey(known, slice_), self.table.show_survey)
 
     def _fill_table(self) -> None:
-        unit = self._measured_on.views.grid.value_unit if self._measured_on else ""
+        unit = self._measured_on.grid.value_unit if self._measured_on else ""
         self.table.show_region(self._known, unit, has_rows=self._bench.regions.row is not None)
 
     def _on_extended(self, index: int, all_rows: bool) -> None:
@@ -172,7 +172,7 @@ class RegionStep(Step):
         return list(self._known.label_values)[index - shapes] if index >= shapes else None
 
 
-def _survey(known: KnownRegion, slice_: Reconstructed) -> list[Array]:
+def _survey(known: KnownRegion, slice_: SliceResult) -> list[Array]:
     """The padded FBP's values under each piece, in the displayed unit."""
-    grid, seen, row = slice_.views.grid, slice_.views.geometry.field_of_view, slice_.loaded.row
+    grid, seen, row = slice_.grid, slice_.prepared.geometry.field_of_view, slice_.raw.row
     return [piece.sample(slice_.fbp)[piece.sample(seen)] / grid.per_pixel for piece in known.pieces(grid, row)]

@@ -7,13 +7,13 @@ from typing import Any
 
 from magicgui.widgets import LineEdit
 
-from napari_localtomo.errors import OutputExists, explain
+from napari_localtomo.core.errors import OutputExists, explain
+from napari_localtomo.core.progress import Progress
 from napari_localtomo.plugin.dialogs import ask_where, confirm
 from napari_localtomo.plugin.forms import Button, Gauge, Note, Step, row
 from napari_localtomo.plugin.volume_layers import show_volume, volume_layers
 from napari_localtomo.plugin.workbench import Workbench
 from napari_localtomo.plugin.worker import Worker
-from napari_localtomo.progress import Progress
 from napari_localtomo.volume.outputs import open_volume
 
 _KINDS = {"OME-Zarr": "zarr", "NeXus": "h5", "A folder of TIFFs": ""}

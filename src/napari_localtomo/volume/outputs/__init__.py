@@ -3,7 +3,7 @@
 from pathlib import Path
 from types import ModuleType
 
-from napari_localtomo.errors import InputError
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.storage.results import NEXUS_SUFFIXES, TIFF_SUFFIXES
 from napari_localtomo.volume.job import UNFINISHED, WORK_SUFFIX
 from napari_localtomo.volume.outputs import nexus, ome_zarr, tiff_series

@@ -4,8 +4,8 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from napari_localtomo.grid import Grid
-from napari_localtomo.scans.marks import SOFTWARE
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.scans.own_files import SOFTWARE
 from napari_localtomo.storage.recipes import require_version
 from napari_localtomo.volume.report import Report
 
@@ -14,7 +14,7 @@ VERSION = 1
 
 @dataclass(frozen=True)
 class About:
-    grid: Grid
+    grid: SliceGrid
     rows: range
     recipe: str
     digest: str
@@ -40,7 +40,7 @@ class About:
     def from_json(cls, entry: dict[str, Any], recipe: str) -> "About":
         require_version(entry["version"], VERSION, "The volume")
         report = {**entry["report"], "faults": {int(row): text for row, text in entry["report"]["faults"].items()}}
-        return cls(Grid(**entry["grid"]), range(*entry["rows"]), recipe, entry["digest"], Report(**report))
+        return cls(SliceGrid(**entry["grid"]), range(*entry["rows"]), recipe, entry["digest"], Report(**report))
 
     def to_text(self) -> str:
         return json.dumps(self.to_json(), indent=1)

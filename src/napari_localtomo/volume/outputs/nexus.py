@@ -13,9 +13,9 @@ import dask.array as da
 import h5py
 import numpy as np
 
-from napari_localtomo.arrays import Array, Image
-from napari_localtomo.grid import Grid
-from napari_localtomo.scans.marks import VOLUME_MARK
+from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.scans.own_files import VOLUME_MARK
 from napari_localtomo.storage.nexus import add_note, image_group, start_entry
 from napari_localtomo.volume.outputs.about import VERSION, About, Volume
 
@@ -39,7 +39,7 @@ def create(path: Path, about: About, uncertainty: Array) -> None:
             data.attrs["units"] = grid.value_unit
 
 
-def write(path: Path, rows: range, row: int, image: Image, grid: Grid) -> None:
+def write(path: Path, rows: range, row: int, image: Image, grid: SliceGrid) -> None:
     with h5py.File(path, locking=False) as file:
         start = file[_DATA].id.get_offset()
     with path.open("r+b") as stream:

@@ -9,9 +9,9 @@ import numpy as np
 import zarr
 from numcodecs import Blosc
 
-from napari_localtomo.arrays import Array, Image
-from napari_localtomo.grid import Grid
-from napari_localtomo.scans.marks import VOLUME_MARK
+from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.scans.own_files import VOLUME_MARK
 from napari_localtomo.volume.outputs.about import About, Volume
 
 _COARSEST, _TILE = 256, 1024
@@ -52,7 +52,7 @@ def create(path: Path, about: About, uncertainty: Array) -> None:
     (path / "recipe.json").write_text(about.recipe, encoding="utf-8")
 
 
-def write(path: Path, rows: range, row: int, image: Image, grid: Grid) -> None:
+def write(path: Path, rows: range, row: int, image: Image, grid: SliceGrid) -> None:
     for level, width in enumerate(_widths(grid.width)):
         if level:
             pairs = image[: 2 * width : 2, : 2 * width] + image[1 : 2 * width : 2, : 2 * width]

@@ -8,10 +8,10 @@ import dask.array as da
 import numpy as np
 import tifffile
 
-from napari_localtomo.arrays import Array, Image
-from napari_localtomo.files import atomic
-from napari_localtomo.grid import Grid
-from napari_localtomo.scans.marks import VOLUME_MARK
+from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.files import atomic
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.scans.own_files import VOLUME_MARK
 from napari_localtomo.storage.tiff import write_tiff
 from napari_localtomo.volume.outputs.about import About, Volume
 
@@ -26,7 +26,7 @@ def create(path: Path, about: About, uncertainty: Array) -> None:
     (path / f"{VOLUME_MARK}.json").write_text(about.to_text(), encoding="utf-8")
 
 
-def write(path: Path, rows: range, row: int, image: Image, grid: Grid) -> None:
+def write(path: Path, rows: range, row: int, image: Image, grid: SliceGrid) -> None:
     # Staged outside the series, where a killed writer's leftovers are removed with the work folder.
     with atomic(staged := path.with_name(_name(row))) as partial:
         write_tiff(partial, image, grid)

@@ -1,0 +1,1 @@
+"""What every part shares: errors, options, progress, resources, files, geometry and array types."""

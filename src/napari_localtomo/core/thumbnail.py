@@ -1,0 +1,61 @@
+"""A small copy of a slice, for finding its edges and its range of values."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.geometry import offsets
+
+_BLURS = (0.8, 1.2, 1.7, 2.4, 3.4, 4.8)
+
+
+@dataclass(frozen=True, eq=False)
+class Thumbnail:
+    image: Array
+    axis: Array
+    """The offsets of its rows and columns from the rotation axis, in radii of the field of view."""
+
+    @classmethod
+    def of(cls, image: Array, radius: float, size: int) -> "Thumbnail":
+        """The field of view of a slice, binned to at most `size` pixels across."""
+        step = int(np.ceil(2 * radius / size))
+        count = min(len(image), int(2 * radius) + 1) // step
+        first = (len(image) - count * step) // 2
+        kept = slice(first, first + count * step)
+        rows = image[kept, kept].reshape(count, step, -1).mean(axis=1)
+        axis = offsets(len(image))[kept].reshape(count, step).mean(axis=1) / radius
+        return cls(rows.reshape(count, count, step).mean(axis=2), axis)
+
+    @property
+    def pixel(self) -> float:
+        return float(self.axis[1] - self.axis[0])
+
+    @cached_property
+    def distance(self) -> Array:
+        return np.hypot(self.axis[:, None], self.axis)
+
+    @cached_property
+    def contrast(self) -> float:
+        """The range of the sample's values, or a part of their level where they are all alike."""
+        low, middle, high = np.percentile(ndimage.gaussian_filter(self.image, 2)[self.distance < 0.9], [1, 50, 99])
+        return float(max(high - low, 0.3 * abs(middle))) or 1.0
+
+    def edges(self, tolerance: float) -> tuple[float, Array, float]:
+        """The least blur that brings the noise under this part of the contrast, the gradient there, and its noise."""
+        # At unit scale, squares of float32 gradients neither overflow nor underflow.
+        scaled = self.image / self.contrast
+        found = None
+        for blur in _BLURS:
+            gradient = ndimage.gaussian_gradient_magnitude(scaled, blur)
+            noise = float(np.percentile(gradient[self.distance < 0.95], 10)) / 0.459  # Rayleigh's first decile
+            # Noise falls fast under blur. What does not is structure, and more blur would only hide it.
+            if found and noise * blur > 0.8 * found[2] * found[0]:
+                break
+            found = blur, gradient, noise
+            if 1.4 * noise * blur < tolerance:
+                break
+        assert found
+        return found

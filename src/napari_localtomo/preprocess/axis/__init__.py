@@ -1,0 +1,1 @@
+"""Estimating the rotation axis: its centre and its tilt."""

@@ -1,0 +1,1 @@
+"""Padded FBP, and the projectors under it."""

@@ -1,0 +1,1 @@
+"""The known region Ω: as drawn, as pixels, and what is found or said about it."""

@@ -1,0 +1,144 @@
+"""Ω as the user describes it: shapes and labels with their values, on one detector row or on all."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from skimage.measure import grid_points_in_poly
+
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.region.compressed import CompressedPlane
+from napari_localtomo.region.pieces import Piece, make_piece, pieces_from_mask
+
+Point = tuple[float, float]
+Plane = Array | CompressedPlane
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A polygon, or the ellipse inscribed in a parallelogram, with (row, column) vertices in slice pixels."""
+
+    kind: Literal["ellipse", "polygon"]
+    vertices: tuple[Point, ...]
+    value: float | None
+    """u₀ in the slice's displayed unit. None for uniform, value unknown."""
+    row: int | None = None
+    """The detector row that it was drawn on. None for a shape that holds on all rows."""
+
+    @classmethod
+    def disc(cls, row: float, column: float, radius: float, value: float | None) -> "Shape":
+        if not (np.isfinite([row, column, radius]).all() and radius > 0):
+            raise InputError(f"A known disc needs a position and a radius above 0, not {row:g} {column:g} {radius:g}.")
+        corners = ((-1, -1), (-1, 1), (1, 1), (1, -1))
+        return cls("ellipse", tuple((row + y * radius, column + x * radius) for y, x in corners), value)
+
+    def pixels(self, width: int) -> tuple[Array, Array]:
+        """The rows and columns of the pixels, in a slice of this width, whose centres the shape covers."""
+        vertices = np.array(self.vertices)
+        first = np.ceil(vertices.min(axis=0).clip(0, width)).astype(int)
+        size = (np.floor(vertices.max(axis=0).clip(-1, width - 1)).astype(int) + 1 - first).clip(0)
+        vertices = vertices - first
+        if self.kind == "polygon":
+            inside = grid_points_in_poly(size, vertices)
+        else:
+            middle = vertices.mean(axis=0)
+            y, x = np.arange(size[0])[:, None] - middle[0], np.arange(size[1]) - middle[1]
+            (ay, ax), (by, bx) = (vertices[1] - vertices[0]) / 2, (vertices[3] - vertices[0]) / 2
+            inside = (y * bx - x * by) ** 2 + (x * ay - y * ax) ** 2 < (ay * bx - ax * by) ** 2
+        rows, columns = np.nonzero(inside)
+        return rows + first[0], columns + first[1]
+
+
+@dataclass(frozen=True)
+class DrawnOn:
+    """What gives Ω's coordinates and values their meaning."""
+
+    width: int
+    binning: int
+    unit: str
+
+    @classmethod
+    def of(cls, grid: SliceGrid) -> "DrawnOn":
+        return cls(grid.width, grid.binning, grid.value_unit)
+
+
+@dataclass(frozen=True, eq=False)
+class KnownRegion:
+    """Everything that says where Ω is and what it holds. Values are in the slice's displayed unit."""
+
+    shapes: tuple[Shape, ...] = ()
+    labels: Mapping[int | None, Plane] = field(default_factory=dict)
+    """Integer planes by detector row, or under None one that holds on all rows. 0 is not in Ω."""
+    label_values: Mapping[int, float | None] = field(default_factory=dict)
+    value_image: Plane | None = None
+    """u₀ per pixel. It replaces the value of every shape and label that has one."""
+    drawn_on: DrawnOn | None = None
+    """None for a region that was given for whatever slice it is used on."""
+
+    def on(self, row: int) -> "KnownRegion":
+        """The part that holds on one detector row."""
+        shapes = tuple(shape for shape in self.shapes if shape.row in (None, row))
+        key = row if row in self.labels else None
+        labels = {key: np.asarray(self.labels[key])} if key in self.labels else {}
+        present = {number for plane in labels.values() for number in np.unique(plane[plane != 0]).tolist()}
+        if missing := present - set(self.label_values):
+            raise InputError(f"Label {min(missing)} of Ω has no value. Give one, or remove the label.")
+        return replace(
+            self, shapes=shapes, labels=labels, label_values={n: self.label_values[n] for n in sorted(present)}
+        )
+
+    @property
+    def rows(self) -> frozenset[int]:
+        """The detector rows that have a part of their own."""
+        return frozenset(row for row in (*(shape.row for shape in self.shapes), *self.labels) if row is not None)
+
+    @property
+    def values(self) -> list[float | None]:
+        """The typed value of each shape, then of each label."""
+        return [*(shape.value for shape in self.shapes), *self.label_values.values()]
+
+    def check_against(self, grid: SliceGrid) -> None:
+        """Refuse a slice on which the coordinates or the values would mean something else."""
+        drawn, now = self.drawn_on, DrawnOn.of(grid)
+        if drawn and (drawn.width, drawn.binning) != (now.width, now.binning):
+            raise InputError(
+                f"Ω was drawn on a slice of {drawn.width} pixels binned by {drawn.binning}, and this one has "
+                f"{now.width} binned by {now.binning}. Use the same columns and binning, or draw Ω again."
+            )
+        if drawn and drawn.unit != now.unit and (any(self.values) or self.value_image is not None):
+            raise InputError(
+                f"The values of Ω are in {drawn.unit}, and this slice is in {now.unit}. "
+                "Use the same pixel size as when they were typed, or give them again."
+            )
+
+    def pieces(self, grid: SliceGrid, row: int) -> list[Piece]:
+        """A piece per shape on this row, then one per label, in attenuation per pixel."""
+        self.check_against(grid)
+        here, width = self.on(row), grid.width
+        image = None if self.value_image is None else np.asarray(self.value_image)
+        if image is not None and image.shape != (width, width):
+            raise InputError(f"The image of u₀ has shape {image.shape}, but the slice is {width} x {width}.")
+        parts = [(f"shape {n}", *shape.pixels(width), shape.value) for n, shape in enumerate(here.shapes, start=1)]
+        for plane in here.labels.values() if here.label_values else ():
+            labelled = pieces_from_mask(plane, here.label_values, width)
+            for (number, value), piece in zip(here.label_values.items(), labelled, strict=True):
+                parts.append((f"label {number}", piece.rows, piece.columns, value))
+        pieces = []
+        for name, rows, columns, value in parts:
+            piece = make_piece(name, rows, columns, value if value is None or image is None else image)
+            pieces.append(Piece(name, rows, columns, None if piece.values is None else piece.values * grid.per_pixel))
+        return pieces
+
+    def same_as(self, other: "KnownRegion | None") -> bool:
+        if other is None or (self.shapes, self.label_values) != (other.shapes, other.label_values):
+            return False
+        if set(self.labels) != set(other.labels) or (self.value_image is None) != (other.value_image is None):
+            return False
+        if not all(np.array_equal(plane, other.labels[row]) for row, plane in self.labels.items()):
+            return False
+        return self.value_image is None or np.array_equal(
+            self.value_image, np.asarray(other.value_image), equal_nan=True
+        )

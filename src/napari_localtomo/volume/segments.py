@@ -1,0 +1,93 @@
+"""Which rows hold the sample, and which of them are alike enough to borrow from each other."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.volume.job import Job
+
+_ANCHOR_EVERY, _KEY_EVERY = 16, 6  # rows; one on which Ω was drawn is taken sooner
+_TREND_ROWS = 24
+_EMPTY = 0.03  # of the strongest rows' line integrals
+_ABRUPT = 0.25  # a change of the line integrals from one row to the next, such as a flat top makes
+
+
+@dataclass(frozen=True)
+class Run:
+    """Consecutive good rows of sample, with no abrupt change between them."""
+
+    rows: tuple[int, ...]
+    levels: tuple[float, ...]
+    keys: frozenset[int]
+    """The detector rows on which Ω was drawn."""
+
+    def trend(self, row: int) -> float:
+        """The steady part of the line integrals' relative change per row, without what single pores make."""
+        index = bisect_left(self.rows, row)
+        near = slice(max(0, index - _TREND_ROWS), index + _TREND_ROWS + 1)
+        return float(np.polyfit(np.subtract(self.rows[near], row), np.log(self.levels[near]), 1)[0])
+
+    @cached_property
+    def anchors(self) -> list[int]:
+        """The rows that get the direct method's whole inference."""
+        chosen = [self.rows[0]]
+        for row in self.rows[1:]:
+            if row - chosen[-1] >= (_KEY_EVERY if row in self.keys else _ANCHOR_EVERY) or row == self.rows[-1]:
+                chosen.append(row)
+        return chosen
+
+    def between(self, row: int) -> dict[int, float]:
+        """The anchors on either side of a row, with their shares."""
+        index = bisect_left(self.anchors, row)
+        if (above := self.anchors[index]) == row:
+            return {row: 1.0}
+        below = self.anchors[index - 1]
+        return {below: (above - row) / (above - below), above: (row - below) / (above - below)}
+
+    def span(self, row: int) -> tuple[int, ...]:
+        """The rows from the anchor before this row to the first one at or after it."""
+        index = bisect_left(self.anchors, row)
+        first, last = (bisect_left(self.rows, self.anchors[at]) for at in (max(index - 1, 0), index))
+        return self.rows[first : last + 1]
+
+
+@dataclass(frozen=True)
+class Outline:
+    runs: list[Run]
+    empty: list[int]
+    """Rows above or below the sample."""
+    faults: dict[int, str]
+
+
+def strength(data: Array) -> float:
+    """The RMS of a sinogram's lowest harmonics."""
+    return float(np.sqrt((data[:3] ** 2).sum(axis=(0, 1)).mean()))
+
+
+def outline(job: Job, rows: range) -> Outline:
+    faults, levels, changes, last = {}, {}, {}, None
+    for row in rows:
+        if fault := str(job.load("survey", row, "fault")["fault"]):
+            faults[row] = fault
+            continue
+        data = job.load("survey", row, "data")["data"]
+        levels[row] = strength(data)
+        changes[row] = np.inf if last is None else strength(data - last) / max(levels[row], strength(last), 1e-30)
+        last = data
+    least = _EMPTY * np.percentile(list(levels.values()) or [0], 95, method="higher")
+    runs: list[list[int]] = [[]]
+    for row, level in levels.items():
+        if level <= least or changes[row] > _ABRUPT:
+            runs.append([])
+        if level > least:
+            runs[-1].append(row)
+    known = job.recipe.known
+    keys = known.rows if known else frozenset()
+    return Outline(
+        [Run(tuple(run), tuple(levels[row] for row in run), keys) for run in runs if run],
+        [row for row in levels if levels[row] <= least],
+        faults,
+    )

@@ -1,0 +1,192 @@
+"""From a source and a recipe to a corrected slice, repeating only the stages whose settings changed."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_localtomo.api import Prepared, solve
+from napari_localtomo.core.arrays import Image, Mask
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.progress import Progress, portion, silent
+from napari_localtomo.preprocess.axis.center import CenterEstimate, estimate_center
+from napari_localtomo.preprocess.axis.tilt import TiltEstimate, estimate_tilt
+from napari_localtomo.preprocess.phase import paganin
+from napari_localtomo.preprocess.rows import unstriped_rows
+from napari_localtomo.preprocess.sinogram import (
+    Cleaned,
+    PreparedSinogram,
+    check_cleaning,
+    clean,
+    clean_stripes,
+    lay_out,
+    prepare_sinogram,
+    tilt_shift,
+)
+from napari_localtomo.recon.fbp import PaddedFbp
+from napari_localtomo.recon.projectors import is_available
+from napari_localtomo.region.known_region import DrawnOn, KnownRegion
+from napari_localtomo.region.pieces import require_in_view, within_view
+from napari_localtomo.region.similar import find_similar
+from napari_localtomo.scans import Scan, open_scan, scan_from_array
+from napari_localtomo.scans.sniff import looks_like_full_turn
+from napari_localtomo.workflow.recipe import Recipe
+from napari_localtomo.workflow.results import RawRow, SliceResult
+
+T = TypeVar("T")
+_FULL_TURN_HINT = "The last view repeats the first: if this is a 360° scan, give the angles as 0 360."
+
+
+class Pipeline:
+    """The stages of one source, a path or an array. It remembers each stage's last result, for one thread."""
+
+    def __init__(self, source: Any, saved: SliceResult | None = None) -> None:
+        """A saved result stands in for the source until a setting needs the scan again."""
+        self.source, self._saved = source, saved
+        self._stages: dict[str, tuple[object, Any]] = {}
+        if saved:
+            self._stages["fbp"] = (saved.prepared, saved.recipe.fbp), (saved.fbp, saved.backend)
+
+    @property
+    def path(self) -> Path | None:
+        return self.source if isinstance(self.source, Path) else None
+
+    def scan(self, recipe: Recipe) -> Scan:
+        if self.source is None:
+            raise InputError("This result was made from an image layer. Open that data, then load the recipe.")
+        opener = open_scan if self.path else scan_from_array
+        return self._remember("scan", recipe.reading, lambda: opener(self.source, **asdict(recipe.reading)))
+
+    def load(self, recipe: Recipe, progress: Progress = silent) -> RawRow:
+        progress(0, "Reading")
+        scan = self.scan(recipe)
+        row = scan.shape[1] // 2 if recipe.row is None else recipe.row
+
+        def read() -> RawRow:
+            lines, repaired = scan.read_rows(row, row + 1)
+            hints = (_FULL_TURN_HINT,) if scan.angles_assumed and looks_like_full_turn(lines[:, 0]) else ()
+            about = scan.summary, scan.paths, scan.detected, int(repaired[0]), scan.energy, scan.distance, hints
+            return RawRow(row, scan.shape[1], lines[:, 0], *about)
+
+        return self._remember("load", (scan, row), read)
+
+    def cleaned(self, recipe: Recipe, progress: Progress = silent) -> tuple[RawRow, Cleaned]:
+        """The recipe's row, cleaned, and with its phase retrieved if that is asked for."""
+        raw, scan = self.load(recipe, progress), self.scan(recipe)
+        kernel = paganin(scan, recipe.phase, recipe.detector)
+        if kernel is None:
+            return raw, self._cleaned_alone(recipe, progress)
+        cleaning, detector = recipe.cleaning, recipe.detector
+
+        def retrieve() -> Cleaned:
+            rows = range(raw.row, raw.row + 1)
+            ((_, result),) = unstriped_rows(scan, rows, cleaning, kernel, detector, portion(progress, 0, 0.9))
+            if isinstance(result, InputError):
+                raise result
+            return result
+
+        check_cleaning(scan, cleaning, detector)
+        key = raw, kernel, detector.columns, cleaning.drift, cleaning.air_columns, cleaning.zingers
+        retrieved = self._remember("retrieved", key, retrieve)
+        return raw, self._remember(
+            "stripes", (retrieved, cleaning), lambda: clean_stripes(retrieved, cleaning, portion(progress, 0.9, 1))
+        )
+
+    def _cleaned_alone(self, recipe: Recipe, progress: Progress) -> Cleaned:
+        raw = self.load(recipe, progress)
+        return self._remember(
+            "cleaned",
+            (raw, recipe.cleaning, recipe.detector.columns),
+            lambda: clean(self.scan(recipe), raw.sinogram, recipe.cleaning, recipe.detector, progress),
+        )
+
+    def center(self, recipe: Recipe, progress: Progress = silent) -> CenterEstimate:
+        """The rotation axis on the uncropped detector: found on the recipe's row, and given for the middle row."""
+        # Phase retrieval does not move the axis, and would only blur the detail that fixes it.
+        cleaned, scan = self._cleaned_alone(recipe, portion(progress, 0, 0.2)), self.scan(recipe)
+        found = estimate_center(cleaned.sinogram, scan.angles, portion(progress, 0.2, 1))
+        shift = tilt_shift(scan.shape[1], recipe.detector.tilt, self.load(recipe).row)
+        return replace(found, center=round(found.center + cleaned.first - shift, 2))
+
+    def tilt(self, recipe: Recipe, progress: Progress = silent) -> TiltEstimate:
+        """The middle row's centre and the axis's tilt, from the centres of several rows."""
+        scan, upright = self.scan(recipe), replace(recipe, detector=replace(recipe.detector, tilt=0))
+        # The other rows must not displace what is remembered of this one.
+        survey = Pipeline(self.source)
+        survey._stages["scan"] = self._stages["scan"]
+        return estimate_tilt(
+            scan.shape[1], lambda row, share: survey.center(replace(upright, row=row), share), progress
+        )
+
+    def prepare(self, recipe: Recipe, progress: Progress = silent) -> tuple[RawRow, PreparedSinogram]:
+        if self._saved and recipe.sinogram_settings == self._saved.recipe.sinogram_settings:
+            return self._saved.raw, self._saved.prepared
+        scan = self.scan(recipe)
+        if scan.shape[0] == 1:
+            raise InputError(f"A slice needs many views. This is {scan.account[0]}")
+        if recipe.phase.delta_beta:
+            lay_out(scan, recipe.detector)  # a wrong centre is refused before the wait
+        raw, cleaned = self.cleaned(recipe, progress)
+        key = cleaned, recipe.detector
+        return raw, self._remember(
+            "prepared", key, lambda: prepare_sinogram(scan, cleaned, recipe.detector, row=raw.row)
+        )
+
+    def reconstruct(self, recipe: Recipe, progress: Progress = silent) -> SliceResult:
+        """The padded FBP alone. While its settings stay, `prepared` and `fbp` are the very same objects."""
+        raw, prepared = self.prepare(recipe, portion(progress, 0, 0.4))
+
+        def run() -> tuple[Image, str]:
+            operator = self._operator(prepared, recipe)
+            return operator(prepared.sinogram, portion(progress, 0.4, 1)), operator.backend
+
+        fbp, backend = self._remember("fbp", (prepared, recipe.fbp), run)
+        return SliceResult(replace(recipe, source=self.path, row=raw.row), raw, prepared, fbp, backend)
+
+    def correct(self, recipe: Recipe, progress: Progress = silent) -> SliceResult:
+        raw, prepared = self.prepare(recipe, portion(progress, 0, 0.1))
+        drawn = recipe.known.pieces(prepared.grid, raw.row) if recipe.known else []
+        if recipe.known and not drawn:
+            raise _nothing_drawn(recipe.known, raw.row)
+        require_in_view(drawn, prepared.geometry)  # first, so that a mistake in Ω costs no reconstruction
+        result = self.reconstruct(recipe, portion(progress, 0.1, 0.2))
+
+        def set_up() -> Prepared:
+            operator = self._operator(prepared, recipe)
+            return Prepared(prepared.sinogram, operator, recipe.correction, portion(progress, 0.2, 0.4), result.fbp)
+
+        method = self._remember("method", (prepared, recipe.fbp, recipe.correction), set_up)
+        pieces = within_view(drawn, prepared.geometry)
+        correction = solve(method, pieces, portion(progress, 0.4, 1))
+        known = recipe.known and replace(recipe.known, drawn_on=DrawnOn.of(prepared.grid))
+        return replace(result, recipe=replace(result.recipe, known=known), pieces=pieces, correction=correction)
+
+    def similar(self, recipe: Recipe, name: str, progress: Progress = silent) -> Mask:
+        """The other areas of the same material as the named piece of Ω."""
+        result = self.correct(replace(recipe, correction=replace(recipe.correction, method="direct")), progress)
+        correction, seed = result.correction, next(piece for piece in result.pieces if piece.name == name)
+        if not len(seed.rows):
+            raise InputError(f"Other shapes cover all of {name}. Select another one.")
+        assert correction is not None and correction.uncertainty is not None
+        level = float(np.median(seed.sample(correction.image)))
+        return find_similar(correction.image, correction.uncertainty, result.grid.radius, level, result.pieces)
+
+    def _operator(self, prepared: PreparedSinogram, recipe: Recipe) -> PaddedFbp:
+        options = recipe.fbp
+        if self._saved and options == self._saved.recipe.fbp and not is_available(options.backend):
+            options = replace(options, backend="auto")  # the result was made on another computer
+        return self._remember("operator", (prepared, options), lambda: PaddedFbp(prepared.geometry, options))
+
+    def _remember(self, stage: str, key: object, compute: Callable[[], T]) -> T:
+        if stage not in self._stages or self._stages[stage][0] != key:
+            self._stages[stage] = key, compute()
+        return self._stages[stage][1]
+
+
+def _nothing_drawn(known: KnownRegion, row: int) -> InputError:
+    if others := known.rows - {row}:
+        nearest = min(others, key=lambda other: abs(other - row))
+        return InputError(f"The known region Ω is empty on row {row}. Draw a shape there, or go to row {nearest}.")
+    return InputError("The known region Ω is empty. Draw a shape where you know the value, such as a pore.")

@@ -1,0 +1,56 @@
+"""Every setting of a run, as data."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from napari_localtomo.core.options import Options, option
+from napari_localtomo.methods.protocol import MethodOptions
+from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions, PhaseOptions
+from napari_localtomo.recon.fbp import FbpOptions
+from napari_localtomo.region.known_region import KnownRegion
+from napari_localtomo.scans import ReadOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolumeOptions(Options):
+    rows: tuple[int, int] | None = option(
+        None, "Rows", "Correct detector rows FIRST to STOP - 1.", int, parts=("first", "stop"), minimum=0, unset="all"
+    )
+    follow_similar: bool = option(
+        False, "Follow similar", "Add to Ω, from row to row, the areas that have one of its known values.", bool
+    )
+
+
+SECTIONS: dict[str, type[Options]] = {
+    "reading": ReadOptions,
+    "cleaning": CleanOptions,
+    "phase": PhaseOptions,
+    "detector": DetectorOptions,
+    "fbp": FbpOptions,
+    "correction": MethodOptions,
+    "volume": VolumeOptions,
+}
+"""The recipe's groups of options, by field name."""
+SLICE_SECTIONS = tuple(name for name in SECTIONS if name != "volume")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recipe:
+    source: Path | None = None
+    """The scan that the recipe was made on. It may be used on others."""
+    row: int | None = None
+    """The detector row. None is the middle one."""
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    cleaning: CleanOptions = field(default_factory=CleanOptions)
+    phase: PhaseOptions = field(default_factory=PhaseOptions)
+    detector: DetectorOptions = field(default_factory=DetectorOptions)
+    fbp: FbpOptions = field(default_factory=FbpOptions)
+    correction: MethodOptions = field(default_factory=MethodOptions)
+    volume: VolumeOptions = field(default_factory=VolumeOptions)
+    known: KnownRegion | None = None
+    """None asks for the unconstrained correction."""
+
+    @property
+    def sinogram_settings(self) -> tuple[object, ...]:
+        """All that decides the sinogram which is reconstructed."""
+        return self.row, self.reading, self.cleaning, self.phase, self.detector
