@@ -11,7 +11,7 @@ def needs(backend):
         resolve_backend(backend)
     except InputError as error:
         return pytest.mark.skip(reason=str(error))
-    return pytest.mark.skipif(False, reason="")
+    return pytest.mark.skipif(False, reason="it can run")
 
 
 every_backend = pytest.mark.parametrize(

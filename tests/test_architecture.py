@@ -1,6 +1,7 @@
 """Imports go one way."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -24,8 +25,8 @@ LAYERS = [
     "phantoms",
     "core",
 ]
-"""A part imports only from the lines below its own."""
-DEPTH = {part: depth for depth, line in enumerate(LAYERS) for part in line.split()}
+"""A part imports only from those after it."""
+DEPTH = {part: depth for depth, part in enumerate(LAYERS)}
 MODULES = {
     ".".join(path.relative_to(SOURCE).with_suffix("").parts).removesuffix(".__init__"): path
     for path in sorted(SOURCE.rglob("*.py"))
@@ -65,6 +66,14 @@ def test_a_part_imports_only_from_below(name):
         if part(imported) != name and DEPTH.get(part(imported), -1) <= DEPTH[name]
     }
     assert upward <= {("cli.commands", "plugin.launch")}  # `localtomo gui`
+
+
+def test_the_architecture_page_lists_the_package_in_the_order_of_its_imports():
+    page = (SOURCE.parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\| `([\w/.]+)` \|", page, re.MULTILINE)
+    assert [name.removesuffix(".py").rstrip("/") for name in listed if name.count("/") < 2] == LAYERS
+    folders = {f"{path.parent.relative_to(SOURCE).as_posix()}/" for path in SOURCE.glob("*/**/__init__.py")}
+    assert {name for name in listed if name.endswith("/")} == folders
 
 
 def test_no_modules_import_each_other_in_a_circle():

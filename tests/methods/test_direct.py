@@ -213,3 +213,25 @@ def test_unknown_pieces_alone_flatten_the_slice_but_are_not_quantitative():
 def test_a_mask_of_single_pixels_still_constrains_the_slice(prepared):
     crumbs = (labels(*PORES) > 0) & (np.indices((WIDTH, WIDTH)) % 2 == 0).all(axis=0)
     assert rms(cupping(prepared.correct(crumbs, 0).image, draw(SAMPLE, WIDTH))) < 0.015
+
+
+def test_there_is_a_verdict_for_each_label_in_view_or_not(prepared):
+    mask = labels(*PORES[:2]) * 2
+    mask[:3, :3] = 3
+    result = prepared.correct(mask, 0)
+    assert [verdict.name for verdict in result.verdicts] == ["region 2", "region 3", "region 4"]
+    assert np.isnan([verdict.estimate for verdict in result.verdicts]).tolist() == [False, True, False]
+    assert "region 3" in " ".join(result.notes)
+
+
+def test_each_of_very_many_labels_has_its_own_verdict(prepared):
+    mask, truth = np.zeros((WIDTH, WIDTH), int), draw(SAMPLE, WIDTH)
+    even = np.argwhere((ndimage.maximum_filter(truth, 9) == ndimage.minimum_filter(truth, 9)) & disc(WIDTH, 52))
+    corners = even[(even % 6 == 0).all(axis=1)][::3][:45]
+    for number, (row, column) in enumerate(corners, start=1):
+        mask[row - 1 : row + 2, column - 1 : column + 2] = number
+    right = truth[tuple(corners.T)]
+    verdicts = prepared.correct(mask, dict(enumerate(right + (np.arange(45) == 43) * 0.5, start=1))).verdicts
+    assert [verdict.name for verdict in verdicts] == [f"region {number}" for number in range(1, 46)]
+    assert [verdict.estimate for verdict in verdicts] == pytest.approx(right, abs=0.05)
+    assert [verdict.name for verdict in verdicts if verdict.flag] == ["region 44"]

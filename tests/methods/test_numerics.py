@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from napari_localtomo.methods.direct.harmonics import exterior_fbp
-from napari_localtomo.methods.direct.mixture import Evidence, Mixture
+from napari_localtomo.methods.direct.mixture import Mixture, Observations
 
 
 def ramp_filtered_backprojection(profile, order, radius):
@@ -56,7 +56,7 @@ def test_a_mixtures_update_is_the_dense_posterior():
     covariance = np.tensordot(weights, new_covariances, 1) + (apart.T * weights) @ apart
 
     prior = Mixture(np.log(odds), means, np.linalg.cholesky(covariances), np.arange(3))
-    posterior = prior.given(*(Evidence.whitened(design, values, noise) for noise in noises))
+    posterior = prior.given(*(Observations.whitened(design, values, noise) for noise in noises))
     np.testing.assert_allclose(np.sort(posterior.weights), np.sort(weights), atol=1e-12)
     np.testing.assert_allclose(posterior.mean, mean, atol=1e-10)
     np.testing.assert_allclose(posterior.covariance, covariance, atol=1e-10)

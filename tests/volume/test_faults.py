@@ -30,8 +30,11 @@ def assert_finished(foam, output):
     assert [path.name for path in output.parent.iterdir()] == [output.name]
 
 
+HUNG = 1800  # seconds; only a run that will never finish takes this long
+
+
 def wait_for(folder, pattern):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + HUNG
     while not any(folder.glob(pattern)):
         assert time.monotonic() < deadline
         time.sleep(0.005)
@@ -50,18 +53,34 @@ def stopped_at(stage, foam, output, recipe=None):
         correct_volume(foam.scan, recipe or foam.recipe, output, progress=progress)
 
 
+# The command signals itself once the stage has saved a row, so that it cannot finish first.
+SIGNALLED = """
+import itertools, os, signal, sys
+from napari_localtomo.cli import main
+from napari_localtomo.volume.job import Job
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+save, count = Job.save, itertools.count()
+
+def save_and_signal(job, row, record):
+    save(job, row, record)
+    if type(record).__name__.lower() == "{stage}" and next(count) == 0:
+        os.kill(os.getpid(), signal.{name})
+
+Job.save = save_and_signal
+sys.exit(main())
+"""
+
+
 @pytest.mark.skipif(os.name == "nt", reason="POSIX signals")
 @pytest.mark.parametrize(
     ("name", "stage", "output"),
-    [("SIGINT", "anchor", "v.zarr"), ("SIGKILL", "survey", "series"), ("SIGKILL", "written", "v.h5")],
+    [("SIGINT", "anchor", "v.zarr"), ("SIGKILL", "reconstructed", "series"), ("SIGKILL", "written", "v.h5")],
 )
 def test_the_same_command_resumes_after_a_signal(foam, tmp_path, name, stage, output):
-    program = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
-    program += "from napari_localtomo.cli import main; sys.exit(main())"
     arguments = command(foam, output := tmp_path / output)
+    program = SIGNALLED.format(stage=stage, name=name)
     with subprocess.Popen([sys.executable, "-c", program, *arguments], stderr=subprocess.PIPE, text=True) as process:
-        wait_for(tmp_path, f"*.partial/*/{stage}/*.npz")
-        process.send_signal(getattr(signal, name))
         assert process.stderr.read() == (
             "localtomo: Interrupted. The same command resumes.\n" if name == "SIGINT" else ""
         )
@@ -176,7 +195,7 @@ def test_a_cluster_of_two_processes_gives_the_same_volume_although_one_is_lost(f
         victim = cluster.workers[0].pid
 
         def kill():
-            wait_for(tmp_path, "*.partial/*/survey/*.npz")
+            wait_for(tmp_path, "*.partial/*/reconstructed/*.npz")
             os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
 
         killer = threading.Thread(target=kill, daemon=True)

@@ -159,7 +159,8 @@ def _verdict_to_json(verdict: Verdict) -> dict[str, Any]:
 
 
 def _verdict_from_json(entry: dict[str, Any]) -> Verdict:
-    return Verdict(**entry | {name: np.nan for name in _ESTIMATED if entry[name] is None})
+    missing: dict[str, Any] = {name: np.nan for name in _ESTIMATED if entry[name] is None}
+    return Verdict(**entry | missing)
 
 
 def _resampled(stored: Image, step: int, axis: Array) -> Image:

@@ -1,6 +1,6 @@
 """Each row's first guess, interpolated from the anchors around it, and the modes that all rows share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
@@ -12,8 +12,9 @@ from napari_localtomo.methods.direct.harmonics import Measured
 from napari_localtomo.methods.direct.inference import Inference, chosen_blobs
 from napari_localtomo.methods.direct.modes import Modes
 from napari_localtomo.volume.job import Job
-from napari_localtomo.volume.reconstruction import Tick, surveyed
-from napari_localtomo.volume.segments import Run, strength
+from napari_localtomo.volume.reconstruction import Tick, reconstructed
+from napari_localtomo.volume.records import Anchor
+from napari_localtomo.volume.segments import Segment, strength
 
 _MODES = 90
 
@@ -43,7 +44,7 @@ def _modes_of(blobs: Blobs) -> Modes:
 def anchor(job: Job, rows: list[int], tick: Tick) -> None:
     modes = shared_modes(job)
     for row in rows:
-        measured, thumbnail = surveyed(job, row)
+        measured, thumbnail = reconstructed(job, row)
         inference = Inference(
             measured, thumbnail, job.grid.radius, job.recipe.correction, lambda fraction, stage: tick(0)
         )
@@ -51,22 +52,20 @@ def anchor(job: Job, rows: list[int], tick: Tick) -> None:
         transfer = modes.weights(np.array([own.harmonics(unit) for unit in np.eye(len(own))])) / level
         # Modes that this row's own inference left out are small, not known.
         floor = 1e-4 * np.eye(len(modes)) * min(1, np.median((transfer**2).sum(axis=0)))
-        job.save(
-            "anchor",
-            row,
-            gain=inference.gain,
-            offset=modes.weights(inference.correction - measured.unpadding - measured.data @ inference.gain) / level,
-            covariance=transfer.T @ inference.belief.covariance @ transfer + floor,
-            unlevelled=transfer.T @ inference.from_sinogram.covariance @ transfer + floor,
+        offset = modes.weights(inference.correction - measured.unpadding - measured.data @ inference.gain) / level
+        covariance, unlevelled = (
+            transfer.T @ mixture.covariance @ transfer + floor
+            for mixture in (inference.posterior, inference.from_sinogram)
         )
+        job.save(row, Anchor(inference.gain, offset, covariance, unlevelled))
         tick(1)
 
 
-def guess(job: Job, run: Run, row: int, measured: Measured) -> Guess:
-    anchors = [(job.load("anchor", at), share) for at, share in run.between(row).items()]
-    blend = {name: np.sum([share * saved[name] for saved, share in anchors], axis=0) for name in anchors[0][0]}
-    level = strength(measured.data)
-    harmonics = (
-        measured.unpadding + measured.data @ blend["gain"] + shared_modes(job).harmonics(level * blend["offset"])
+def guess(job: Job, segment: Segment, row: int, measured: Measured) -> Guess:
+    anchors = [(job.load(Anchor, at), share) for at, share in segment.between(row).items()]
+    blend = Anchor(
+        *(np.sum([share * getattr(saved, part.name) for saved, share in anchors], axis=0) for part in fields(Anchor))
     )
-    return Guess(harmonics, level**2 * blend["covariance"], level**2 * blend["unlevelled"])
+    level = strength(measured.data)
+    harmonics = measured.unpadding + measured.data @ blend.gain + shared_modes(job).harmonics(level * blend.offset)
+    return Guess(harmonics, level**2 * blend.covariance, level**2 * blend.unlevelled)

@@ -4,7 +4,6 @@ import io
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from napari_localtomo.core.files import atomic
 from napari_localtomo.core.geometry import Geometry, offsets
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.scans import Scan
+from napari_localtomo.volume.records import Record, from_arrays, to_arrays
 from napari_localtomo.workflow.recipe import Recipe
 
 WORK_SUFFIX, UNFINISHED = ".partial", "unfinished"
@@ -45,25 +45,24 @@ class Job:
         """The output, until it is whole and takes its real name."""
         return self.folder / UNFINISHED
 
-    def has(self, stage: str, row: int) -> bool:
-        return self._path(stage, row).exists()
+    def has(self, kind: type, row: int) -> bool:
+        return self._path(kind, row).exists()
 
-    def save(self, stage: str, row: int, **arrays: Any) -> None:
-        path = self._path(stage, row)
+    def save(self, row: int, record: object) -> None:
+        path = self._path(type(record), row)
         # Not with parents: a task that outlives its run must not bring the folder back.
         path.parent.mkdir(exist_ok=True)
         buffer = io.BytesIO()
-        np.savez(buffer, **arrays)
+        np.savez(buffer, **to_arrays(record))
         with atomic(path) as partial:
             partial.write_bytes(buffer.getbuffer())
 
-    def load(self, stage: str, row: int, *names: str) -> dict[str, Array]:
-        """The saved arrays: all, or those of these names that are there."""
-        with np.load(self._path(stage, row)) as file:
-            return {name: file[name] for name in file.files if name in names or not names}
+    def load(self, kind: type[Record], row: int) -> Record:
+        with np.load(self._path(kind, row)) as file:
+            return from_arrays(kind, file)
 
-    def drop(self, stage: str, row: int) -> None:
-        self._path(stage, row).unlink(missing_ok=True)
+    def drop(self, kind: type, row: int) -> None:
+        self._path(kind, row).unlink(missing_ok=True)
 
-    def _path(self, stage: str, row: int) -> Path:
-        return self.folder / stage / f"{row}.npz"
+    def _path(self, kind: type, row: int) -> Path:
+        return self.folder / kind.__name__.lower() / f"{row}.npz"

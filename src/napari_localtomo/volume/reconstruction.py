@@ -1,7 +1,6 @@
 """The first stage, and the only one that reads the scan: each row's padded FBP and what its sinogram says."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.thumbnail import Thumbnail
@@ -11,39 +10,32 @@ from napari_localtomo.methods.direct.inference import chosen_blobs, with_edge_pa
 from napari_localtomo.preprocess.rows import prepared_rows
 from napari_localtomo.recon.fbp import PaddedFbp
 from napari_localtomo.volume.job import Job
+from napari_localtomo.volume.records import Fbp, Reconstructed
 
 Tick = Callable[[int], None]
 """Called with a number of rows just finished, or 0. An exception raised from it stops the task."""
 
 
-def survey(job: Job, rows: list[int], tick: Tick) -> None:
+def reconstruct(job: Job, rows: list[int], tick: Tick) -> None:
     recipe, radius, operator = job.recipe, job.grid.radius, None
     settings = recipe.cleaning, recipe.phase, recipe.detector
-    for row, views in prepared_rows(job.scan, rows[0], rows[-1] + 1, *settings, lambda fraction, stage: tick(0)):
+    for row, prepared in prepared_rows(job.scan, rows[0], rows[-1] + 1, *settings, lambda fraction, stage: tick(0)):
         if row not in rows:
             continue
-        if isinstance(views, InputError):
-            job.save("survey", row, fault=str(views))
+        if isinstance(prepared, InputError):
+            job.save(row, Reconstructed(fault=str(prepared)))
         else:
-            if operator is None or operator.geometry.center != views.geometry.center:
-                operator = PaddedFbp(views.geometry, with_edge_padding(recipe.fbp))
+            if operator is None or operator.geometry.center != prepared.geometry.center:
+                operator = PaddedFbp(prepared.geometry, with_edge_padding(recipe.fbp))
                 harmonics = SinogramHarmonics(operator, chosen_blobs(radius, recipe.correction).edges)
-            fbp = operator(views.sinogram, lambda fraction, stage: tick(0))
-            thumbnail = Thumbnail.of(fbp, radius, THUMBNAIL_SIZE)
-            job.save("fbp", row, image=fbp)
-            job.save(
-                "survey",
-                row,
-                fault="",
-                thumbnail=thumbnail.image,
-                axis=thumbnail.axis,
-                **asdict(harmonics(views.sinogram)),
-            )
+            fbp = operator(prepared.sinogram, lambda fraction, stage: tick(0))
+            job.save(row, Fbp(fbp))
+            job.save(row, Reconstructed(harmonics(prepared.sinogram), Thumbnail.of(fbp, radius, THUMBNAIL_SIZE)))
         tick(1)
 
 
-def surveyed(job: Job, row: int) -> tuple[Measured, Thumbnail]:
-    saved = job.load("survey", row)
-    return Measured(saved["data"], saved["unpadding"], saved["stripe_spectrum"]), Thumbnail(
-        saved["thumbnail"], saved["axis"]
-    )
+def reconstructed(job: Job, row: int) -> tuple[Measured, Thumbnail]:
+    """Of a row that could be read."""
+    saved = job.load(Reconstructed, row)
+    assert saved.measured and saved.thumbnail
+    return saved.measured, saved.thumbnail

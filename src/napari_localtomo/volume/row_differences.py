@@ -48,14 +48,14 @@ def steps(modes: Modes, sides: list[Side], drift: Array, trend: float) -> list[t
     last, size = len(sides) - 1, len(modes)
     pairs = {(i, j) for k in range(last) for i, j in ((k, k + 1), (0, k + 1), (k, last))}
     found = {(i, j): _difference(modes, sides[i], sides[j], drift, trend * (j - i)) for i, j in sorted(pairs)}
-    normal, pull = np.zeros((last + 1, size, last + 1, size)), np.zeros((last + 1, size))
+    normal, information = np.zeros((last + 1, size, last + 1, size)), np.zeros((last + 1, size))
     for (i, j), (mean, covariance) in found.items():
         precision = np.linalg.inv(covariance)
         for a, b, sign in ((i, i, 1), (j, j, 1), (i, j, -1), (j, i, -1)):
             normal[a, :, b] += sign * precision
-        pull[i] -= precision @ mean
-        pull[j] += precision @ mean
-    weights = np.linalg.solve(normal[1:, :, 1:].reshape(last * size, -1), pull[1:].ravel()).reshape(last, size)
+        information[i] -= precision @ mean
+        information[j] += precision @ mean
+    weights = np.linalg.solve(normal[1:, :, 1:].reshape(last * size, -1), information[1:].ravel()).reshape(last, size)
     return [(step, found[k, k + 1][1]) for k, step in enumerate(np.diff(weights, axis=0, prepend=0))]
 
 

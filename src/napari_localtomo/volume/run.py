@@ -14,6 +14,7 @@ from napari_localtomo.volume.checks import checked_grid, chosen_rows, local_work
 from napari_localtomo.volume.engine import cluster_engine, local_engine
 from napari_localtomo.volume.folder import check_target, discard, fingerprint, publish, work_folder
 from napari_localtomo.volume.job import Job
+from napari_localtomo.volume.records import Created
 from napari_localtomo.volume.report import Clock, Report
 from napari_localtomo.volume.stages import Stages
 from napari_localtomo.workflow.pipeline import Pipeline
@@ -38,7 +39,7 @@ def correct_volume(
     outputs.format_for(output.suffix)
     pipeline = Pipeline(source.resolve() if isinstance(source, Path) else source)
     scan = pipeline.scan(recipe)
-    rows, surveyed = chosen_rows(scan, recipe)
+    rows, read = chosen_rows(scan, recipe)
     grid = checked_grid(scan, recipe, local=scheduler is None)
     recipe = replace(
         recipe, source=pipeline.path, known=recipe.known and replace(recipe.known, drawn_on=DrawnOn.of(grid))
@@ -52,16 +53,14 @@ def correct_volume(
         check_target(output, inputs, overwrite)
         with work_folder(output, digest, overwrite) as folder:
             job = Job(scan, recipe, grid, rows, folder, output.suffix)
-            if job.has("created", 0) and not job.unfinished.exists():
+            if job.has(Created, 0) and not job.unfinished.exists():
                 discard(folder)  # its rows count as written, but they have been published or deleted
                 folder.mkdir()
-            require_disk(job, len(surveyed))
+            require_disk(job, len(read))
             count = workers or local_workers(job)
-            per_task = rows_per_task or min(
-                rows_per_read(scan, recipe.phase, recipe.detector), -(-len(surveyed) // count)
-            )
+            per_task = rows_per_task or min(rows_per_read(scan, recipe.phase, recipe.detector), -(-len(read) // count))
             with cluster_engine(job, scheduler) if scheduler else local_engine(job, count) as engine:
-                report = Stages(job, engine, Clock(progress), per_task).run(surveyed)
+                report = Stages(job, engine, Clock(progress), per_task).run(read)
             check_target(output, inputs, overwrite)  # again, since hours may have passed
             publish(job.unfinished, output)
             return report

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.volume.job import Job
+from napari_localtomo.volume.records import Reconstructed
 
 _ANCHOR_EVERY, _KEY_EVERY = 16, 6  # rows; one on which Ω was drawn is taken sooner
 _TREND_ROWS = 24
@@ -16,7 +17,7 @@ _ABRUPT = 0.25  # a change of the line integrals from one row to the next, such 
 
 
 @dataclass(frozen=True)
-class Run:
+class Segment:
     """Consecutive good rows of sample, with no abrupt change between them."""
 
     rows: tuple[int, ...]
@@ -55,8 +56,8 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Outline:
-    runs: list[Run]
+class Partition:
+    segments: list[Segment]
     empty: list[int]
     """Rows above or below the sample."""
     faults: dict[int, str]
@@ -67,27 +68,28 @@ def strength(data: Array) -> float:
     return float(np.sqrt((data[:3] ** 2).sum(axis=(0, 1)).mean()))
 
 
-def outline(job: Job, rows: range) -> Outline:
+def partition(job: Job, rows: range) -> Partition:
     faults, levels, changes, last = {}, {}, {}, None
     for row in rows:
-        if fault := str(job.load("survey", row, "fault")["fault"]):
-            faults[row] = fault
+        saved = job.load(Reconstructed, row)
+        if saved.measured is None:
+            faults[row] = saved.fault
             continue
-        data = job.load("survey", row, "data")["data"]
+        data = saved.measured.data
         levels[row] = strength(data)
         changes[row] = np.inf if last is None else strength(data - last) / max(levels[row], strength(last), 1e-30)
         last = data
     least = _EMPTY * np.percentile(list(levels.values()) or [0], 95, method="higher")
-    runs: list[list[int]] = [[]]
+    groups: list[list[int]] = [[]]
     for row, level in levels.items():
         if level <= least or changes[row] > _ABRUPT:
-            runs.append([])
+            groups.append([])
         if level > least:
-            runs[-1].append(row)
+            groups[-1].append(row)
     known = job.recipe.known
     keys = known.rows if known else frozenset()
-    return Outline(
-        [Run(tuple(run), tuple(levels[row] for row in run), keys) for run in runs if run],
+    return Partition(
+        [Segment(tuple(group), tuple(levels[row] for row in group), keys) for group in groups if group],
         [row for row in levels if levels[row] <= least],
         faults,
     )

@@ -1,4 +1,4 @@
-"""Sharing what is known along a run of rows: a Kalman filter up the run, and a smoother back down.
+"""Sharing what is known along a segment of rows: a Kalman filter up the segment, and a smoother back down.
 
 The state is the shared modes' weights. Each row's matrices wait on disk, so memory does not grow with the rows.
 """
@@ -14,58 +14,64 @@ from napari_localtomo.volume import kalman
 from napari_localtomo.volume.anchors import shared_modes
 from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.kalman import Gaussian, Information
-from napari_localtomo.volume.segments import Run
+from napari_localtomo.volume.records import Filtered, Followed, Linked, Smoothed
+from napari_localtomo.volume.segments import Segment
 
 _SAME_ERRORS = 4  # rows within this distance share their rings and fringes, so their known regions count as one
 
 
 @dataclass(frozen=True)
-class Heard:
-    """The rows of a run by what became of their known regions."""
+class Observed:
+    """The rows of a segment by what became of their known regions."""
 
     valued: list[int]
     doubted: list[int]
 
 
-def smooth(job: Job, run: Run, stage: str, *, followed: bool, tick: Callable[[], None]) -> Heard:
-    """Save each row's correction, weights and covariance under `stage`."""
-    flags = {row: job.load("link", row, "trusted_valued", "drawn_valued", "doubted") for row in run.rows}
+def smooth(job: Job, segment: Segment, saved_as: type[Smoothed], tick: Callable[[], None]) -> Observed:
+    """Save each row's correction. Only the final `Smoothed` takes the similar areas that were followed."""
+    drawn, trusted, doubted = {}, {}, []
+    for row in segment.rows:
+        link = job.load(Linked, row)
+        if link.drawn:
+            drawn[row] = link.drawn.has_value
+        if link.trusted:
+            trusted[row] = link.trusted.has_value
+        if link.doubted:
+            doubted.append(row)
     # Where every shape is doubted there is nothing better to go by, and the user's word stands.
-    kind = "trusted" if any(flag.get("trusted_valued") for flag in flags.values()) else "drawn"
-    drawn = np.array([row for row, flag in flags.items() if f"{kind}_valued" in flag])
-    valued = [row for row, flag in flags.items() if flag.get(f"{kind}_valued")]
+    selective = any(trusted.values())
+    has_value = trusted if selective else drawn
+    with_region = np.array(list(has_value))
 
-    size, anchors = len(shared_modes(job)), set(run.anchors)
+    size, anchors = len(shared_modes(job)), set(segment.anchors)
     drifted = np.zeros((size, size))
-    for row in run.rows:
-        link = job.load("link", row)
-        if row == run.rows[0]:
-            state = Gaussian(np.zeros(size), link["covariance"] * len(anchors))
+    for row in segment.rows:
+        link = job.load(Linked, row)
+        if row == segment.rows[0]:
+            state = Gaussian(np.zeros(size), link.covariance * len(anchors))
         else:
-            state = kalman.predict(state, Gaussian(link["step"], link["step_covariance"]))
-            drifted = drifted + link["step_covariance"]
+            state, drifted = kalman.predict(state, link.step), drifted + link.step.covariance
             if row in anchors:
-                precision = _fresh_part(link["covariance"], drifted, len(anchors))
-                state = kalman.update(state, Information(precision, np.zeros(size)))
-                drifted = np.zeros_like(drifted)
-        if f"{kind}_pull" in link:
-            crowd = np.count_nonzero(np.abs(drawn - row) < _SAME_ERRORS)
-            state = kalman.update(state, Information(link[f"{kind}_precision"], link[f"{kind}_pull"]).shared_by(crowd))
-        if followed and job.has("follow", row) and (similar := job.load("follow", row)):
-            state = kalman.update(state, Information(similar["similar_precision"], similar["similar_pull"]))
-        job.save("filter", row, mean=state.mean, covariance=state.covariance)
+                precision = _fresh_part(link.covariance, drifted, len(anchors))
+                state, drifted = kalman.update(state, Information(precision, np.zeros(size))), np.zeros_like(drifted)
+        if known := link.trusted if selective else link.drawn:
+            crowd = int(np.count_nonzero(np.abs(with_region - row) < _SAME_ERRORS))
+            state = kalman.update(state, known.information.shared_by(crowd))
+        if saved_as is Smoothed and job.has(Followed, row) and (similar := job.load(Followed, row).similar):
+            state = kalman.update(state, similar.information)
+        job.save(row, Filtered(state))
         tick()
 
     step = None
-    for row in reversed(run.rows):
-        link = job.load("link", row, "harmonics", "step", "step_covariance")
+    for row in reversed(segment.rows):
+        link = job.load(Linked, row)
         if step is not None:
-            state = kalman.smooth(Gaussian(**job.load("filter", row)), step, state)
-        harmonics = link["harmonics"] + shared_modes(job).harmonics(state.mean)
-        job.save(stage, row, harmonics=harmonics, weights=state.mean, covariance=state.covariance)
-        step = Gaussian(link["step"], link["step_covariance"])
+            state = kalman.smooth(job.load(Filtered, row).weights, step, state)
+        job.save(row, saved_as(link.harmonics + shared_modes(job).harmonics(state.mean), state))
+        step = link.step
         tick()
-    return Heard(valued, [row for row, flag in flags.items() if flag.get("doubted")])
+    return Observed([row for row, valued in has_value.items() if valued], doubted)
 
 
 def _fresh_part(covariance: Array, drifted: Array, anchors: int) -> Array:

@@ -16,9 +16,20 @@ from napari_localtomo.volume.anchors import anchor, shared_modes
 from napari_localtomo.volume.engine import Engine
 from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.observations import FOLLOW_EVERY, follow, link
-from napari_localtomo.volume.reconstruction import Tick, survey
+from napari_localtomo.volume.reconstruction import Tick, reconstruct
+from napari_localtomo.volume.records import (
+    Anchor,
+    Created,
+    Draft,
+    Fbp,
+    Followed,
+    Linked,
+    Reconstructed,
+    Smoothed,
+    Written,
+)
 from napari_localtomo.volume.report import Clock, Report
-from napari_localtomo.volume.segments import outline
+from napari_localtomo.volume.segments import partition
 from napari_localtomo.volume.smoothing import smooth
 
 _ROWS_PER_TASK = 8
@@ -29,44 +40,54 @@ class Stages:
     def __init__(self, job: Job, engine: Engine, clock: Clock, rows_per_read: int) -> None:
         self._job, self._engine, self._clock, self._rows_per_read = job, engine, clock, rows_per_read
 
-    def run(self, surveyed: range) -> Report:
+    def run(self, read: range) -> Report:
         job = self._job
-        if not job.has("created", 0):
-            about = self._plan(surveyed)
+        if not job.has(Created, 0):
+            about = self._plan(read)
             shutil.rmtree(job.unfinished, ignore_errors=True)
             outputs.format_for(job.suffix).create(job.unfinished, about, self._uncertainty())
-            job.save("created", 0)
+            job.save(0, Created())
         else:
             self._clock.begin("Resuming", 0.85, 1, 0)
-        self._stage("Writing", 0.15, "written", [(_write, job.rows)])
+        self._stage("Writing", 0.15, Written, [(_write, job.rows)])
         return outputs.format_for(job.suffix).open(job.unfinished).about.report
 
-    def _plan(self, surveyed: range) -> outputs.About:
+    def _plan(self, read: range) -> outputs.About:
         """Every stage up to the one that settles each row's correction."""
         job, following = self._job, self._job.recipe.volume.follow_similar and self._job.recipe.known is not None
-        self._stage("Reconstructing", 0.55, "survey", [(survey, surveyed)], self._rows_per_read)
-        found = outline(job, surveyed)
-        if len(found.faults) == len(surveyed):
-            shutil.rmtree(job.folder / "survey")  # so that they are tried again once the cause is mended
-            raise InputError(f"No row could be read. The first: {found.faults[surveyed[0]]}")
-        self._stage("Estimating the exterior", 0.1, "anchor", [(anchor, run.anchors) for run in found.runs], 1)
+        self._stage("Reconstructing", 0.55, Reconstructed, [(reconstruct, read)], self._rows_per_read)
+        found = partition(job, read)
+        if len(found.faults) == len(read):
+            for row in read:
+                job.drop(Reconstructed, row)  # so that it is tried again once the cause is mended
+            raise InputError(f"No row could be read. The first: {found.faults[read[0]]}")
+        self._stage(
+            "Estimating the exterior", 0.1, Anchor, [(anchor, segment.anchors) for segment in found.segments], 1
+        )
         spans = [
-            (partial(link, run=run), run.span(at)[at != run.rows[0] :]) for run in found.runs for at in run.anchors
+            (partial(link, segment=segment), segment.span(at)[at != segment.rows[0] :])
+            for segment in found.segments
+            for at in segment.anchors
         ]
-        self._stage("Linking the rows", 0.2 - 0.1 * following, "link", spans, len(surveyed))
+        self._stage("Linking the rows", 0.2 - 0.1 * following, Linked, spans, len(read))
         tick = partial(self._clock.tick, 0)
         with single_threaded():
             if following:
-                anchored = [run for run in found.runs if smooth(job, run, "draft", followed=False, tick=tick).valued]
-                rows = [row for run in anchored for row in run.rows if row % FOLLOW_EVERY == 0]
-                self._stage("Following similar areas", 0.1, "follow", [(follow, rows)], 2)
-            heard = [smooth(job, run, "plan", followed=following, tick=tick) for run in found.runs]
-        loose = [row for run, known in zip(found.runs, heard, strict=True) if not known.valued for row in run.rows]
+                anchored = [segment for segment in found.segments if smooth(job, segment, Draft, tick).valued]
+                rows = [row for segment in anchored for row in segment.rows if row % FOLLOW_EVERY == 0]
+                self._stage("Following similar areas", 0.1, Followed, [(follow, rows)], 2)
+            observed = [smooth(job, segment, Smoothed, tick) for segment in found.segments]
+        loose = [
+            row
+            for segment, known in zip(found.segments, observed, strict=True)
+            if not known.valued
+            for row in segment.rows
+        ]
         report = Report(
             faults={row: fault for row, fault in found.faults.items() if row in job.rows},
             empty=[row for row in found.empty if row in job.rows],
             unanchored=[row for row in loose if row in job.rows],
-            doubted=[row for known in heard for row in known.doubted],
+            doubted=[row for known in observed for row in known.doubted],
         )
         return outputs.About(job.grid, job.rows, recipe_to_text(job.recipe), job.folder.name, report)
 
@@ -74,7 +95,7 @@ class Stages:
         self,
         name: str,
         share: float,
-        saved_as: str,
+        saved_as: type,
         parts: Sequence[tuple[Callable[..., None], Sequence[int]]],
         size: int = _ROWS_PER_TASK,
     ) -> None:
@@ -93,8 +114,8 @@ class Stages:
         axis = offsets(_MAP_SIZE) * job.grid.width / _MAP_SIZE / job.grid.radius
         with single_threaded():
             for index, row in enumerate(job.rows):
-                if job.has("plan", row):
-                    maps[index] = shared_modes(job).deviation(job.load("plan", row)["covariance"], axis)
+                if job.has(Smoothed, row):
+                    maps[index] = shared_modes(job).deviation(job.load(Smoothed, row).weights.covariance, axis)
                 self._clock.tick(0)
         return maps * (np.hypot(axis[:, None], axis) < 1) / np.float32(job.grid.per_pixel)
 
@@ -102,15 +123,15 @@ class Stages:
 def _write(job: Job, rows: list[int], tick: Tick) -> None:
     for row in rows:
         # A task that the cluster runs again may find rows done, and their FBP gone.
-        if not job.has("written", row):
-            if job.load("survey", row, "fault")["fault"] != "":
+        if not job.has(Written, row):
+            if job.load(Reconstructed, row).fault:
                 image = np.full((job.grid.width,) * 2, np.nan, np.float32)
             else:
-                image = job.load("fbp", row)["image"]
-                if job.has("plan", row):
-                    image += draw_correction(job.load("plan", row, "harmonics")["harmonics"], job.axis)
+                image = job.load(Fbp, row).image
+                if job.has(Smoothed, row):
+                    image += draw_correction(job.load(Smoothed, row).harmonics, job.axis)
                 image *= job.geometry.field_of_view / np.float32(job.grid.per_pixel)
             outputs.format_for(job.suffix).write(job.unfinished, job.rows, row, image, job.grid)
-            job.save("written", row)
-        job.drop("fbp", row)
+            job.save(row, Written())
+        job.drop(Fbp, row)
         tick(1)

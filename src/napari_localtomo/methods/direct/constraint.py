@@ -7,7 +7,7 @@ from scipy import special
 
 from napari_localtomo.core.arrays import Array, Image
 from napari_localtomo.methods.direct.cells import Cells
-from napari_localtomo.methods.direct.mixture import Evidence, Mixture
+from napari_localtomo.methods.direct.mixture import Mixture, Observations
 from napari_localtomo.methods.direct.modes import Modes
 from napari_localtomo.region.pieces import Piece
 
@@ -17,7 +17,7 @@ _MOST_CELLS = 100  # of a scattered one
 # scans, the slice is closest to the truth when the mean's variance is taken at this part of the model's.
 _MEAN_VARIANCE = 0.2
 _MOST_PIECES = 40
-# Rival accounts of a piece's errors: how strong mottle (streaks, fringes) and rings are, beside photon noise.
+# Alternative hypotheses of a piece's errors: how strong mottle (streaks, fringes) and rings are, beside photon noise.
 _MOTTLE = (0.001, 0.03, 1.0)
 _RINGS = (0.0, 0.3)
 _MOTTLE_LENGTH = 0.15
@@ -41,18 +41,18 @@ class PieceMean:
 class Constraint(PieceMean):
     """What one piece, or a pool of small ones, says of the weights."""
 
-    evidence: Evidence
+    observations: Observations
     uneven: bool
     members: tuple[PieceMean, ...] = ()
     """The pieces of a pool."""
 
 
 class Constrainer:
-    """Weighs pieces against a slice that has been corrected by the belief's mean."""
+    """Weighs pieces against a slice that has been corrected by the posterior's mean."""
 
-    def __init__(self, image: Image, radius: float, contrast: float, modes: Modes, belief: Mixture) -> None:
+    def __init__(self, image: Image, radius: float, contrast: float, modes: Modes, posterior: Mixture) -> None:
         self._image, self._radius, self._contrast = image, radius, contrast
-        self._modes, self._belief = modes, belief
+        self._modes, self._belief = modes, posterior
         half = max(2, int(radius * 0.7))
         middle = slice(len(image) // 2 - half, len(image) // 2 + half)
         patch = image[middle, middle][:: max(1, half // 32)]
@@ -95,9 +95,9 @@ class Constrainer:
         else:
             towards = covariance @ share
             covariance = covariance - (1 - _MEAN_VARIANCE) * np.outer(towards, towards) / noise
-        evidence = Evidence.whitened(design, cells.value + design @ self._belief.mean, covariance)
+        observations = Observations.whitened(design, cells.value + design @ self._belief.mean, covariance)
         level = float(seen.mean() - average @ self._belief.mean)
-        return Constraint(piece, average, level, noise, evidence, self._is_uneven(cells))
+        return Constraint(piece, average, level, noise, observations, self._is_uneven(cells))
 
     def _cells(self, piece: Piece, errors: Array, total_pixels: int) -> Cells:
         side = max(2, round(np.sqrt(max(len(piece.rows), total_pixels / 5) / _CELLS)))

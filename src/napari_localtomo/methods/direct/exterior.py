@@ -18,13 +18,13 @@ _WITHIN_GIVEN = np.array([0.55, 0.7, 0.85, 1.0])
 _ENVELOPES = {1.0: 0.7, 1.3: 0.15, 1.8: 0.1, 2.6: 0.05}
 """The odds that the sample's body reaches so many times further than its texture."""
 _TEMPER = 0.05
-"""Real samples are not Gaussian, so the likelihood prefers one account far more firmly than it has reason to."""
+"""Real samples are not Gaussian, so the likelihood prefers one hypothesis far more firmly than it has reason to."""
 _FLOOR = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
-    """One account of the sample and the detector, under which everything is Gaussian."""
+    """One hypothesis of the sample and the detector, under which everything is Gaussian."""
 
     blobs: Blobs
     support: float
@@ -77,7 +77,7 @@ class _Fit:
 def hypotheses(
     blobs: Blobs, data: Array, stripe_spectrum: Array, support: float | None, progress: Progress
 ) -> tuple[list[Hypothesis], bool]:
-    """The accounts of the data that are worth keeping, for a sample within this radius or of an unknown one.
+    """The hypotheses of the data that are worth keeping, for a sample within this radius or of an unknown one.
 
     The second result says whether the data would much rather have a larger sample than the one given.
     """
@@ -116,7 +116,7 @@ def hypotheses(
 
 
 def typical(blobs: Blobs, support: float) -> Hypothesis:
-    """The account that the prior expects of a sample of this radius, for a sinogram of RMS 1."""
+    """The hypothesis that the prior expects of a sample of this radius, for a sinogram of RMS 1."""
     detector = prior.detector_variances(blobs, np.ones(len(COPIES)))
     variance, noise = _variances(blobs, detector, prior.strength_prior(support)[0], support, support)
     return Hypothesis(blobs, support, variance, noise, np.zeros((len(COPIES), 2, blobs.bins)), 0.0)

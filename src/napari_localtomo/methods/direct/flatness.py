@@ -11,7 +11,7 @@ from scipy import linalg, ndimage
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct.cells import Cells
-from napari_localtomo.methods.direct.mixture import Evidence, Mixture
+from napari_localtomo.methods.direct.mixture import Mixture, Observations
 from napari_localtomo.methods.direct.modes import Modes
 
 THUMBNAIL_SIZE = 320
@@ -19,7 +19,7 @@ _CELL = 0.1
 _STEEPEST_CUPPING = 0.3  # a gradient that is never taken for an edge
 _PHASE_GAP = 0.12  # stretches whose values are further apart than this are of different phases
 _MOTTLE_LENGTH, _MEDIUM_LENGTH, _BROAD_LENGTH = 0.2, 0.24, 0.6
-# A real gradient as broad as the cupping cannot be told from it, so each of these sizes keeps a share of the belief.
+# A real gradient as broad as the cupping cannot be told from it, so each of these sizes keeps a share of the posterior.
 _BROAD_SIZES = (5e-4, 2.5e-3, 0.012, 0.06)
 _CAUTION = 1.4  # the stretches were picked for looking flat, which makes them say a little too much
 _FLOOR = 1e-10
@@ -33,8 +33,8 @@ def uniform_stretches(thumbnail: Thumbnail) -> Array:
     return ndimage.label(clear & (thumbnail.distance < min(0.96, 1 - 2.5 * blur * thumbnail.pixel)))[0]
 
 
-def flatness_evidence(thumbnail: Thumbnail, modes: Modes, belief: Mixture) -> list[Evidence]:
-    """Rival accounts of what the thumbnail, corrected by the belief's mean, says of the weights. There may be none."""
+def flatness_observations(thumbnail: Thumbnail, modes: Modes, posterior: Mixture) -> list[Observations]:
+    """What the thumbnail, corrected by the posterior's mean, says of the weights, under each of several noises."""
     labels = uniform_stretches(thumbnail)
     rows, columns = np.nonzero(labels)
     if not len(rows):
@@ -69,9 +69,9 @@ def flatness_evidence(thumbnail: Thumbnail, modes: Modes, belief: Mixture) -> li
     ]
     design = modes.at(cells.y, cells.x) / thumbnail.contrast
     free = same_phase + _FLOOR * np.eye(len(values))  # each phase may have any value
-    noise = free + _fit_variation(values, free + design @ belief.covariance @ design.T, parts)
-    target = design @ belief.mean - values
-    return [Evidence.whitened(design, target, _CAUTION * (noise + size**2 * broad)) for size in _BROAD_SIZES]
+    noise = free + _fit_variation(values, free + design @ posterior.covariance @ design.T, parts)
+    target = design @ posterior.mean - values
+    return [Observations.whitened(design, target, _CAUTION * (noise + size**2 * broad)) for size in _BROAD_SIZES]
 
 
 def _fit_variation(values: Array, fixed: Array, parts: list[tuple[Array, float, float]]) -> Array:

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from napari_localtomo.methods.direct.constraint import Constraint, PieceMean
-from napari_localtomo.methods.direct.mixture import Evidence, Mixture, square_root
+from napari_localtomo.methods.direct.mixture import Mixture, Observations, square_root
 from napari_localtomo.region.pieces import Piece
 from napari_localtomo.region.verdicts import Verdict
 
@@ -41,19 +41,19 @@ def leave_one_out(
 def _left_out(constraints: list[Constraint], before: Mixture) -> dict[PieceMean, tuple[float, float]]:
     """Each piece's mean and its standard deviation, as the other pieces predict it."""
     root = square_root(before.covariance)
-    precisions, pulls = [], []
+    precisions, vectors = [], []
     for constraint in constraints:
-        design = constraint.evidence.design @ root
+        design = constraint.observations.design @ root
         precisions.append(design.T @ design)
-        pulls.append(design.T @ (constraint.evidence.values - constraint.evidence.design @ before.mean))
-    precision, pull = sum(precisions), sum(pulls)
+        vectors.append(design.T @ (constraint.observations.values - constraint.observations.design @ before.mean))
+    precision, vector = sum(precisions), sum(vectors)
     predictions: dict[PieceMean, tuple[float, float]] = {}
-    for constraint, own_precision, own_pull in zip(constraints, precisions, pulls, strict=True):
+    for constraint, own_precision, own_vector in zip(constraints, precisions, vectors, strict=True):
         means = [constraint, *constraint.members]
         averages = np.array([mean.average for mean in means]) @ root
         gains = np.linalg.solve(precision - own_precision + np.eye(len(root)), averages.T).T
         for mean, average, gain in zip(means, averages, gains, strict=True):
-            estimate = mean.level + mean.average @ before.mean + gain @ (pull - own_pull)
+            estimate = mean.level + mean.average @ before.mean + gain @ (vector - own_vector)
             predictions[mean] = float(estimate), float(np.sqrt(max(gain @ average, 0) + mean.noise))
     return predictions
 
@@ -83,7 +83,7 @@ def _misfit(constraints: list[Constraint], before: Mixture) -> float:
         return 0.0
     weights = (
         Mixture.gaussian(before.mean, before.covariance)
-        .given(Evidence.joined([constraint.evidence for constraint in constraints]))
+        .given(Observations.joined([constraint.observations for constraint in constraints]))
         .mean
     )
     return sum(

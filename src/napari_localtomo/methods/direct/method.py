@@ -14,7 +14,7 @@ from napari_localtomo.methods.direct.flatness import THUMBNAIL_SIZE
 from napari_localtomo.methods.direct.harmonics import LARGEST_SAMPLE, SinogramHarmonics
 from napari_localtomo.methods.direct.inference import Inference, blob_sizes, chosen_blobs, with_edge_padding
 from napari_localtomo.methods.direct.leave_one_out import leave_one_out
-from napari_localtomo.methods.direct.mixture import Evidence, Mixture
+from napari_localtomo.methods.direct.mixture import Mixture, Observations
 from napari_localtomo.methods.direct.modes import draw_correction
 from napari_localtomo.methods.protocol import MethodOptions, centred_size
 from napari_localtomo.recon.fbp import PaddedFbp
@@ -22,7 +22,7 @@ from napari_localtomo.region.pieces import Piece
 
 
 class DirectMethod:
-    """Holds the belief about the cupping that the sinogram gives alone. Only its last update depends on Ω."""
+    """Holds the posterior about the cupping that the sinogram gives alone. Only its last update depends on Ω."""
 
     @staticmethod
     def check(geometry: Geometry, options: MethodOptions) -> None:
@@ -48,33 +48,37 @@ class DirectMethod:
             self._inference = inference = Inference(measured, thumbnail, radius, options, portion(progress, 0.2, 1))
             self._axis = offsets(self._geometry.width) / radius
             self._image = fbp + draw_correction(inference.correction, self._axis)
-            self._constrainer = Constrainer(self._image, radius, inference.contrast, inference.modes, inference.belief)
+            self._constrainer = Constrainer(
+                self._image, radius, inference.contrast, inference.modes, inference.posterior
+            )
 
     def solve(self, pieces: list[Piece], progress: Progress) -> Correction:
         progress(0, "Fitting the known region")
         inference, geometry = self._inference, self._geometry
         with one_blas_thread():
-            constraints, belief = self._constrainer(pieces), inference.belief
+            constraints, posterior = self._constrainer(pieces), inference.posterior
             if constraints:
-                belief = belief.given(Evidence.joined([constraint.evidence for constraint in constraints]))
-            image = draw_correction(inference.modes.harmonics(belief.mean - inference.belief.mean), self._axis)
+                posterior = posterior.given(
+                    Observations.joined([constraint.observations for constraint in constraints])
+                )
+            image = draw_correction(inference.modes.harmonics(posterior.mean - inference.posterior.mean), self._axis)
             image += self._image
-            uncertainty = inference.modes.deviation(belief.covariance, self._axis)
-            verdicts = leave_one_out(pieces, constraints, inference.belief, belief, inference.contrast)
+            uncertainty = inference.modes.deviation(posterior.covariance, self._axis)
+            verdicts = leave_one_out(pieces, constraints, inference.posterior, posterior, inference.contrast)
         outside = ~geometry.field_of_view
         image[outside] = uncertainty[outside] = 0
         sigma, spacing, raised = blob_sizes(geometry.radius, self._options)
         notes = {
             "σ and s were raised: finer blobs would cost time and change nothing.": raised,
-            "The data suggest a sample wider than N₂. Raise N₂, or leave it on auto.": inference.cramped,
+            "The data suggest a sample wider than N₂. Raise N₂, or leave it on auto.": inference.support_too_small,
         }
-        estimated = 2.1 * geometry.radius * inference.support(belief)
+        estimated = 2.1 * geometry.radius * inference.support(posterior)
         return Correction(
             image=image,
             fbp=self._fbp,
             method="direct",
             backend=self._backend,
-            _exterior=Exterior(partial(_exterior, inference, belief, geometry.radius), geometry.radius),
+            _exterior=Exterior(partial(_exterior, inference, posterior, geometry.radius), geometry.radius),
             sigma=sigma,
             spacing=spacing,
             extended_size=centred_size(self._options.extended_size or estimated, geometry.width),
@@ -84,5 +88,5 @@ class DirectMethod:
         )
 
 
-def _exterior(inference: Inference, belief: Mixture, radius: float, positions: Array) -> Image:
-    return inference.exterior(belief, positions / radius)
+def _exterior(inference: Inference, posterior: Mixture, radius: float, positions: Array) -> Image:
+    return inference.exterior(posterior, positions / radius)

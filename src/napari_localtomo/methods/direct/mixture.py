@@ -1,4 +1,4 @@
-"""Beliefs about the ambiguity modes' weights: mixtures of Gaussians, updated by linear observations."""
+"""Posteriors about the ambiguity modes' weights: mixtures of Gaussians, updated by linear observations."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,22 +18,22 @@ def square_root(covariance: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Observations:
     """Whitened observations: `design @ weights` equals `values`, give or take 1."""
 
     design: Array
     values: Array
     log_scale: float = 0.0
-    """The log determinant of the whitening, which matters between rival noise models."""
+    """The log determinant of the whitening, which matters between alternative noise models."""
 
     @classmethod
-    def whitened(cls, design: Array, values: Array, covariance: Array) -> "Evidence":
+    def whitened(cls, design: Array, values: Array, covariance: Array) -> "Observations":
         root = np.linalg.cholesky(covariance)
         both = linalg.solve_triangular(root, np.column_stack([design, values]), lower=True, check_finite=False)
         return cls(both[:, :-1], both[:, -1], -np.log(np.diag(root)).sum())
 
     @classmethod
-    def joined(cls, parts: list["Evidence"]) -> "Evidence":
+    def joined(cls, parts: list["Observations"]) -> "Observations":
         """Independent observations, taken together."""
         return cls(np.vstack([part.design for part in parts]), np.concatenate([part.values for part in parts]))
 
@@ -65,15 +65,15 @@ class Mixture:
     def gaussian(cls, mean: Array, covariance: Array) -> "Mixture":
         return cls(np.zeros(1), mean[None], square_root(covariance)[None], np.zeros(1, int))
 
-    def given(self, *rivals: Evidence) -> "Mixture":
-        """The belief after an observation, of whose noise there may be several equally likely accounts."""
-        parts = [self._updated(evidence) for evidence in rivals]
+    def given(self, *alternatives: Observations) -> "Mixture":
+        """The posterior after an observation, of whose noise there may be several equally likely hypotheses."""
+        parts = [self._updated(observations) for observations in alternatives]
         log_weights, means, roots = (np.concatenate(part) for part in zip(*parts, strict=True))
         kept = np.argsort(-log_weights)[:_MOST_COMPONENTS]
-        return Mixture(log_weights[kept], means[kept], roots[kept], np.tile(self.origins, len(rivals))[kept])
+        return Mixture(log_weights[kept], means[kept], roots[kept], np.tile(self.origins, len(alternatives))[kept])
 
-    def _updated(self, evidence: Evidence) -> tuple[Array, Array, Array]:
-        design, values = evidence.design, evidence.values
+    def _updated(self, observations: Observations) -> tuple[Array, Array, Array]:
+        design, values = observations.design, observations.values
         residuals = values - self.means @ design.T
         transposed = self.roots.transpose(0, 2, 1)
         factors = np.linalg.cholesky(np.eye(design.shape[1]) + transposed @ (design.T @ design) @ self.roots)
@@ -85,5 +85,7 @@ class Mixture:
         )
         pulls = np.einsum("ck,ckj->cj", residuals @ design, roots)
         misfit = (residuals**2).sum(axis=1) - (pulls**2).sum(axis=1)
-        log_weights = self.log_weights + evidence.log_scale - misfit / 2 - np.log(factors.diagonal(0, 1, 2)).sum(axis=1)
+        log_weights = (
+            self.log_weights + observations.log_scale - misfit / 2 - np.log(factors.diagonal(0, 1, 2)).sum(axis=1)
+        )
         return log_weights, self.means + np.einsum("ckj,cj->ck", roots, pulls), roots
