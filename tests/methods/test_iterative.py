@@ -9,7 +9,7 @@ from scipy.sparse.linalg import lsqr
 
 from napari_localtomo import InputError, correct, prepare
 from napari_localtomo.api import solve
-from napari_localtomo.core.geometry import disc, even_angles, make_geometry, offsets, pieces_from_mask
+from napari_localtomo.core.geometry import disc, even_angles, make_geometry, offsets
 from napari_localtomo.core.progress import silent
 from napari_localtomo.methods.iterative import IterativeMethod, blobs
 from napari_localtomo.methods.iterative.binning import Binning
@@ -17,7 +17,7 @@ from napari_localtomo.methods.iterative.known_zone import fit_known_zone
 from napari_localtomo.methods.iterative.solver import least_squares
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.phantoms import Ellipse, draw, project, shepp_logan_sample
-from napari_localtomo.region.pieces import make_piece, within_view
+from napari_localtomo.region.pieces import make_piece, pieces_from_mask, within_view
 
 SAMPLE = [
     Ellipse(1, 3, -2, 62, 56),
