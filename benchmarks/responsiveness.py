@@ -11,6 +11,7 @@ import gc
 import tempfile
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import napari
@@ -20,6 +21,7 @@ import tifffile
 from qtpy.QtCore import QEventLoop, QTimer
 
 from napari_localtomo.phantoms import porous_sample
+from napari_localtomo.plugin.workspace.saving import save_result
 
 
 class Watch:
@@ -45,9 +47,8 @@ class Watch:
             now = time.perf_counter()
             stalls.append((now - last, now - last - self.drawing))
             last, self.drawing = now, 0.0
-            busy = now if self.panel.bench.worker.busy or len(stalls) < 3 else busy
-            drawing = any(timer.isActive() for timer in self.panel.compare.profiles.timers)
-            if now - busy > 0.6 and not drawing and stalls[-1][0] < 0.02:
+            busy = now if self.panel.workspace.worker.busy or len(stalls) < 3 else busy
+            if now - busy > 0.6 and not self.panel.display.busy and stalls[-1][0] < 0.02:
                 loop.quit()
 
         timer.timeout.connect(tick)
@@ -69,13 +70,13 @@ def main():
     parser.add_argument("--columns", type=int, default=2048)
     columns = parser.parse_args().columns
     sample, viewer = porous_sample(columns, columns * 1800 // 2048), napari.Viewer()
-    panel = viewer.window.add_plugin_dock_widget("napari-localtomo")[1]
-    watch, regions = Watch(viewer, panel), panel.bench.regions
+    panel = viewer.window.add_plugin_dock_widget("napari-localtomo")[1].controls
+    watch, shapes = Watch(viewer, panel), panel.display.shapes
     watch(lambda: None)
     gc.freeze()  # as `localtomo gui` does
 
     def draw(row, column, radius, value):
-        regions.shapes.layer.add_ellipses(np.array([[row, column], [radius, radius]]))
+        shapes.layer.add_ellipses(np.array([[row, column], [radius, radius]]))
 
     def move(layer):
         layer.data = [vertices + 3 for vertices in layer.data]
@@ -88,11 +89,11 @@ def main():
             "Draw": lambda: draw(*sample.known_discs[0]),
             "Run": panel.correct.button.native.click,
             "Draw another, live": lambda: draw(*sample.known_discs[1]),
-            "Move the shapes, live": lambda: move(regions.shapes.layer),
+            "Move the shapes, live": lambda: move(shapes.layer),
             "Move the profile lines": lambda: move(viewer.layers["Profile lines"]),
             "Flip": panel.compare.flip.native.click,
             "Find similar": panel.region.similar.native.click,
-            "Save": lambda: panel.compare.save(Path(folder) / "result.h5"),
+            "Save": lambda: save_result(panel.workspace, Path(folder) / "result.h5"),
         }
         print("| Action | Longest stall (s) | Without drawing (s) | Done after (s) |\n|---|---:|---:|---:|")
         for name, action in actions.items():
@@ -100,8 +101,7 @@ def main():
         for run in range(65):
             if run == 15:  # by then the caches, which are bounded, are full
                 print("\nBefore fifty runs:", census(viewer))
-            panel.bench.forms["correction"].fields["extended_size"].value = 2 * columns + 2 * run
-            watch(panel.correct.button.native.click)
+            watch(partial(panel.workspace.enter, ("correction", "extended_size"), str(2 * columns + 2 * run)))
         print("After:", census(viewer))
     viewer.close()
 

@@ -67,9 +67,9 @@ def check_panel(screenshot):
         loop.exec()
 
     viewer = napari.Viewer()
-    _, panel = viewer.window.add_plugin_dock_widget(PLUGIN)
+    panel = viewer.window.add_plugin_dock_widget(PLUGIN)[1].controls
     viewer.open_sample(PLUGIN, "porous")
-    wait_for("the sample", lambda: panel.correct.button.enabled and not panel.bench.worker.busy)
+    wait_for("the sample", lambda: panel.correct.button.enabled and not panel.display.busy)
     QTest.mouseClick(panel.correct.button.native, Qt.MouseButton.LeftButton)
     wait_for("the corrected layer", lambda: "Corrected" in viewer.layers)
     wait_for("the docked plot", lambda: "Profiles" in viewer.window.dock_widgets)

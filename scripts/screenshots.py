@@ -23,14 +23,14 @@ IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 def main():
     viewer = napari.Viewer(title="Local tomography")
     viewer.window.resize(1560, 880)
-    panel = viewer.window.add_plugin_dock_widget("napari-localtomo")[1]
+    panel = viewer.window.add_plugin_dock_widget("napari-localtomo")[1].controls
 
     def settle():
         quiet = time.monotonic()
         while time.monotonic() - quiet < 2:
             QApplication.processEvents()
             time.sleep(0.01)
-            if panel.bench.worker.busy or any(timer.isActive() for timer in panel.compare.profiles.timers):
+            if panel.display.busy:
                 quiet = time.monotonic()
 
     def shoot(name):
@@ -43,15 +43,15 @@ def main():
     shoot("tutorial-fbp")
     panel.correct.button.native.click()
     shoot("tutorial-corrected")
-    panel.compare.look_at("uncertainty")
+    panel.display.look_at("uncertainty")
     shoot("tutorial-uncertainty")
-    panel.compare.look_at("corrected")
+    panel.display.look_at("corrected")
     room = ndimage.distance_transform_edt(viewer.layers["Truth"].data > 1e-3)[60:-60, 60:-60]
     widest = np.array(np.unravel_index(room.argmax(), room.shape)) + 60
-    panel.bench.regions.shapes.layer.add_ellipses(np.array([widest, [0.7 * room.max()] * 2]))
+    panel.display.shapes.layer.add_ellipses(np.array([widest, [0.7 * room.max()] * 2]))
     shoot("tutorial-verdict")
     panel.region.table.native.item(3, 1).setCheckState(Qt.CheckState.Checked)
-    panel.compare.look_at("extended")
+    panel.display.look_at("extended")
     shoot("tutorial-extended")
     viewer.close()
 

@@ -9,8 +9,8 @@ from skimage import data
 
 from napari_localtomo import phantoms
 from napari_localtomo.core.geometry import even_angles
+from napari_localtomo.plugin.layers.roles import ROLE, SOURCE
 from napari_localtomo.plugin.reader import get_reader
-from napari_localtomo.plugin.roles import ROLE, SOURCE
 
 SAMPLE = phantoms.shepp_logan(96)
 

@@ -1,76 +1,81 @@
+"""Scans of several rows."""
+
 import numpy as np
 import pytest
-from qtpy.QtCore import Qt
+from plugin.user import TRUTH
 from scenes import write_scan
 
 from napari_localtomo.core.geometry import disc
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def scan(user):
     user.path = write_scan(user.folder / "scan.h5", rows=6)
 
 
 def go_to(user, row):
-    user.bench.row.value = row
+    user.controls.data.row.value = row
     user.settle()
 
 
-def test_shapes_and_similar_areas_belong_to_their_row_unless_marked_for_all(user, scan):
+def test_each_row_shows_its_own_region_and_one_without_any_its_fbp_to_draw_on(user):
     user.correct()
-    user.press(user.panel.region.similar)
-    user.draw(-10, 20, 6)
-    user.type_value(1, "0.01")
-    user.panel.region.table.native.item(1, 2).setCheckState(Qt.CheckState.Checked)
-    user.settle()
-    go_to(user, 1)
-    assert (user.layer("Known region").nshapes, user.cell(0, "u₀")) == (1, "0.01")
-    assert not user.layer("Similar regions").data.any()
+    user.press(user.controls.region.similar)
+    go_to(user, 0)
+    assert ({"Padded FBP", "Corrected"} & user.visible, user.message) == ({"Padded FBP"}, "")
+    assert (user.layer("Known region").nshapes, user.layer("Similar regions").data.any()) == (0, False)
+    assert "Drawn on rows: 3" in user.controls.region.note.value
     user.draw(20, 16, 6)
-    known = user.bench.full_recipe().known
-    assert {(shape.row, shape.value) for shape in known.shapes} == {(3, 0), (None, 0.01), (1, 0)}
+    assert ("Corrected" in user.visible, user.workspace.corrected.result.recipe.row) == (True, 0)
+    user.tick(0, "↕")
     go_to(user, 3)
-    assert user.layer("Known region").nshapes == 2
-    assert user.layer("Similar regions").data[67, 63] == 1
-    assert (user.bench.corrected.recipe.row, user.bench.stale, user.message) == (3, False, "")
+    assert (user.layer("Known region").nshapes, user.layer("Similar regions").data[67, 63]) == (2, 1)
+    assert (user.workspace.corrected.result.recipe.row, user.workspace.stale) == (3, False)
 
 
-def test_a_3d_labels_layer_gives_a_volume_that_opens_lazily(user, scan):
+def test_a_3d_labels_layer_gives_a_volume_that_opens_lazily(user):
     user.fbp()
     labels = np.zeros((6, 96, 96), np.uint8)
     labels[0] = disc(96, 8, -18, -14)
-    user.bench.regions.labels.choose(user.viewer.add_labels(labels))
-    user.viewer.dims.set_point(0, 4)
+    user.display.labels.chooser.choose(user.viewer.add_labels(labels))
     user.settle()
-    assert user.bench.loaded.row == 4
-    user.panel.volume.run(user.folder / "out.zarr")
+    assert (user.viewer.dims.point[0], user.controls.region.table.parts) == (3, [])
+    user.viewer.dims.set_point(0, 0)
     user.settle()
-    assert user.panel.volume.note.value == "Wrote out.zarr."
+    assert (user.workspace.slice.raw.row, user.cell(0, "px")) == (0, str(labels.sum()))
+    user.controls.volume.run(user.folder / "out.zarr")
+    user.settle()
+    assert user.controls.volume.note.value == "Wrote out.zarr."
     layer = user.layer("Corrected volume")
     assert (layer.visible, layer.multiscale, isinstance(layer.data[0], np.ndarray)) == (True, True, False)
-    assert abs(np.median((np.asarray(layer.data[0][5]) - user.truth)[disc(96, 40)])) < 1e-4
+    assert abs(np.median((np.asarray(layer.data[0][5]) - TRUTH)[disc(96, 40)])) < 1e-4
 
     user.viewer.layers.clear()
     user.viewer.open(user.folder / "out.zarr", plugin="napari-localtomo")
+    user.settle()
     assert user.layer("Corrected volume").data[0].shape == (6, 96, 96)
 
 
-def test_a_cancelled_volume_leaves_no_output_and_resumes(user, scan):
+def test_after_a_volume_the_slider_and_the_panel_are_on_the_same_row(user):
+    def slider_row():
+        return 1 + round(user.layer("Corrected volume").world_to_data(user.viewer.dims.point)[0])
+
     user.correct()
-    step, output = user.panel.volume, user.folder / "out.h5"
-    step.run(output)
-    user.qtbot.waitUntil(lambda: step.progress.value > 0, timeout=60_000)
-    user.press(step.cancel)
-    assert not output.exists()
-    step.run(output)
+    user.set("pixel_size", 2.5)
+    user.set("rows", "1-6")
+    go_to(user, 4)
+    user.controls.volume.run(user.folder / "out.h5")
     user.settle()
-    np.testing.assert_allclose(user.layer("Corrected volume").data[3], user.layer("Corrected").data, atol=2e-4)
-
-
-def test_on_a_row_without_shapes_its_fbp_is_shown_to_draw_on(user, scan):
-    user.correct()
-    go_to(user, 0)
-    assert (user.layer("Padded FBP").visible, user.layer("Corrected").visible, user.message) == (True, False, "")
-    assert "Drawn on rows: 3" in user.panel.region.note.value
+    assert (user.visible, slider_row(), user.workspace.row) == ({"Corrected volume"}, 4, 4)
+    user.viewer.dims.set_point(0, 2 * 2.5)
+    user.press(user.controls.region.tools[0])
     user.draw(20, 16, 6)
-    assert (user.layer("Corrected").visible, user.bench.corrected.recipe.row) == (True, 0)
+    assert (user.workspace.region.rows, user.controls.data.row.value, "Corrected" in user.visible) == ([2, 3], 2, True)
+    go_to(user, 5)
+    assert slider_row() == 5
+    user.display.look_at("volume")
+    go_to(user, 0)
+    assert "Corrected volume" not in user.visible
+    user.display.look_at("volume")
+    user.settle()
+    assert (user.visible, slider_row(), user.workspace.row) == ({"Corrected volume"}, 1, 1)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from napari_localtomo.core.errors import InputError, explain
+from napari_localtomo.core.errors import explain_and_log
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -15,8 +15,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     try:
         return int(arguments.run(arguments) or 0)
-    except (InputError, OSError, MemoryError) as error:
-        print(f"localtomo: {explain(error)}", file=sys.stderr)
+    except Exception as error:
+        print(f"localtomo: {explain_and_log(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("localtomo: Interrupted.", file=sys.stderr)

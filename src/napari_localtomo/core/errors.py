@@ -1,4 +1,12 @@
-"""The errors that users are meant to read."""
+"""The errors that users are meant to read, and a log of the others."""
+
+import os
+import sys
+import traceback
+from datetime import datetime
+from pathlib import Path
+
+_LARGEST_LOG = 1_000_000  # bytes; beyond it the log starts afresh, so that a repeated fault cannot fill a disk
 
 
 class InputError(ValueError):
@@ -34,3 +42,26 @@ def explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}." if error.filename else f"{error.strerror}."
     return f"Unexpected {type(error).__name__}: {text}"
+
+
+def log_path() -> Path:
+    folder = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local" / "state"
+    return Path(folder) / "napari-localtomo" / "errors.log"
+
+
+def explain_and_log(error: BaseException) -> str:
+    """As `explain`. The traceback of an unexpected error is kept, and the line says where."""
+    if isinstance(error, InputError | MemoryError) or (isinstance(error, OSError) and error.strerror):
+        return explain(error)
+    entry = f"{datetime.now():%Y-%m-%d %H:%M:%S}\n{''.join(traceback.format_exception(error))}\n"
+    try:
+        path = log_path()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        is_full = path.exists() and path.stat().st_size > _LARGEST_LOG
+        with path.open("w" if is_full else "a", encoding="utf-8") as file:
+            file.write(entry)
+        where = f"in {path}"
+    except (OSError, RuntimeError):  # a full disk, or no home folder
+        print(entry, file=sys.stderr)
+        where = "on standard error"
+    return f"{explain(error).rstrip('.')}. The traceback is {where}: please send it with a report."

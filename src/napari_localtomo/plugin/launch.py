@@ -24,8 +24,10 @@ def launch(path: Path | None) -> None:
         ) from error
     import napari
 
+    from napari_localtomo.plugin.panel import DOCK_NAME, Panel
+
     viewer = napari.Viewer(title="Local tomography")
-    _, panel = viewer.window.add_plugin_dock_widget("napari-localtomo")
+    viewer.window.add_dock_widget(panel := Panel(viewer), name=DOCK_NAME)
     window, screen = panel.window(), panel.screen().availableGeometry()
     # napari's first window is too small for its own docks, the panel and a slice.
     if screen.width() <= _ROOMY[0] + 40:
@@ -33,9 +35,9 @@ def launch(path: Path | None) -> None:
     elif window.width() < _ROOMY[0] and not window.isMaximized():
         window.setGeometry(screen.x() + 40, screen.y() + 40, _ROOMY[0], min(_ROOMY[1], screen.height() - 80))
     if path:
-        panel.data.open_path(path)
+        panel.controls.data.open_path(path)
     else:
-        panel.data.open_sample("Porous core")
+        panel.controls.data.open_sample("Porous core")
     # Otherwise each full garbage collection walks all of napari's objects, and stalls the window for 0.4 s.
     gc.freeze()
     napari.run()

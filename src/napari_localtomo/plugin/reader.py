@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from napari_localtomo.plugin.roles import ROLE, SOURCE
+from napari_localtomo.plugin.layers.roles import ROLE, SOURCE
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[Any]] | None:
@@ -23,10 +23,13 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[Any]] | None:
 
 
 def _read_volume(path: str) -> list[Any]:
-    from napari_localtomo.plugin.volume_layers import volume_layers
+    from napari_localtomo.plugin.workspace.volumes import volume_layers
     from napari_localtomo.volume.outputs import open_volume
 
-    return volume_layers(open_volume(Path(path)))
+    layers = volume_layers(open_volume(Path(path)))
+    for _, options, _ in layers:
+        options["metadata"][SOURCE] = str(Path(path).resolve())
+    return layers
 
 
 def _read_result(path: str) -> list[Any]:
@@ -34,6 +37,7 @@ def _read_result(path: str) -> list[Any]:
     from napari_localtomo.storage.nexus import read_nexus
 
     saved = read_nexus(Path(path))
+    assert saved.correction is not None
     image = saved.correction.image / saved.grid.per_pixel
     return [(image, {"name": "Corrected", "metadata": {ROLE: "corrected", SOURCE: str(Path(path).resolve())}}, "image")]
 

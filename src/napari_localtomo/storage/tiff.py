@@ -8,7 +8,7 @@ import tifffile
 from napari_localtomo.core.arrays import Image
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.grid import SliceGrid
-from napari_localtomo.scans.own_files import SOFTWARE
+from napari_localtomo.scans.own_files import PROGRAM, SOFTWARE
 
 
 def write_tiff(path: Path, image: Image, grid: SliceGrid, recipe: str = "", *, quantitative: bool = True) -> None:
@@ -28,3 +28,12 @@ def recipe_in_tiff(path: Path) -> str:
             return str((file.imagej_metadata or {})["Info"])
     except (KeyError, ValueError) as error:
         raise InputError(f"{path.name} carries no recipe. Give a recipe, or a result saved by localtomo.") from error
+
+
+def read_saved_slice(path: Path) -> Image | None:
+    """The image, in the unit in which it was saved, or None where the file is no TIFF of ours."""
+    try:
+        with tifffile.TiffFile(path) as file:
+            return file.asarray() if file.pages.first.software.startswith(PROGRAM) else None
+    except (OSError, ValueError, IndexError):
+        return None

@@ -1,39 +1,50 @@
 """Step 4: the correction."""
 
-from napari_localtomo.plugin.forms import Button, Note, Step, row
-from napari_localtomo.plugin.workbench import Workbench
+from dataclasses import replace
+
+from magicgui.widgets import CheckBox
+
+from napari_localtomo.plugin.widgets.fields import Fields
+from napari_localtomo.plugin.widgets.parts import Button, Note, Step, row
+from napari_localtomo.plugin.workspace.runs import Stage
+from napari_localtomo.plugin.workspace.state import Workspace
 
 
 class CorrectStep(Step):
-    def __init__(self, bench: Workbench) -> None:
-        self._bench, self._form = bench, bench.forms["correction"]
-        self.button = Button("Run", "Correct the slice from the known region.", bench.run)
+    def __init__(self, workspace: Workspace, fields: Fields) -> None:
+        self._workspace, self._fields = workspace, fields
+        self.button = Button("Run", "Correct the slice from the known region.", workspace.correct)
+        self.unconstrained = CheckBox(
+            text="Without Ω (not quantitative)", tooltip="Correct with no known region: an offset will remain."
+        )
+        self.unconstrained.changed.connect(
+            lambda ticked: workspace.edit_settings(replace(workspace.settings, unconstrained=ticked))
+        )
         self.note = Note()
         super().__init__(
             "4  Correct",
             [
-                row(*self._form.widgets("sigma", "spacing", "extended_size")),
-                row(*self._form.widgets("method"), self.button),
+                row(*fields.widgets("correction", "sigma", "spacing", "extended_size")),
+                row(*fields.widgets("correction", "method"), self.button),
                 self.note,
             ],
-            [*self._form.rare_widgets(), bench.unconstrained],
+            [*fields.rare_widgets("correction"), self.unconstrained],
         )
-        bench.changed.connect(self._update)
-        bench.worker.busy_changed.connect(self._update)
-        self._update()
 
-    def _update(self, busy: bool = False) -> None:
-        bench, corrected = self._bench, self._bench.corrected
-        self.button.block(None if bench.loaded else "Open some data first.")
+    def refresh(self) -> None:
+        workspace, pending = self._workspace, self._workspace.pending
+        result = workspace.corrected.result if workspace.corrected else None
+        made = result.correction if result else None
+        self.button.block(None if workspace.results else "Open some data first.")
+        with self.unconstrained.changed.blocked():
+            self.unconstrained.value = workspace.settings.unconstrained
         for name in ("sigma", "spacing", "extended_size", "iterations"):
-            chosen = getattr(corrected.correction, name) if corrected else None
-            self._form.fields[name].show_chosen(None if chosen is None else f"{round(chosen, 1):g}")
-        if corrected is None:
-            self.note.say("")
-        elif bench.stale and not (bench.live and bench.worker.busy):
-            self.note.say(
-                "The corrected slice is out of date. " + ("Draw or mend Ω." if bench.live else "Press Run."), alarm=True
-            )
+            chosen = getattr(made, name) if made else None
+            self._fields["correction", name].show_chosen(None if chosen is None else f"{round(chosen, 1):g}")
+        if workspace.stale and not (pending and pending.stage is Stage.CORRECTED):
+            is_undrawn = not workspace.settings.unconstrained and not workspace.region.parts(workspace.row)
+            self.note.say(f"The correction is out of date. {'Draw Ω' if is_undrawn else 'Press Run'}.", alarm=True)
+        elif result and made:
+            self.note.say(" ".join([result.describe(), *made.notes]), alarm=not made.quantitative)
         else:
-            notes = corrected.correction.notes
-            self.note.say(" ".join([corrected.describe(), *notes]), alarm=not corrected.correction.quantitative)
+            self.note.say("")

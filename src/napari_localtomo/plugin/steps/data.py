@@ -1,100 +1,87 @@
 """Step 1: the data."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from napari.layers import Layer
-from qtpy.QtCore import QTimer
+from magicgui.widgets import SpinBox
 from qtpy.QtWidgets import QFileDialog
 
-from napari_localtomo.core.errors import InputError
-from napari_localtomo.core.progress import Progress
-from napari_localtomo.methods.protocol import MethodOptions
-from napari_localtomo.plugin.choosers import LayerChooser
-from napari_localtomo.plugin.dialogs import ask_where
-from napari_localtomo.plugin.forms import Button, MenuButton, Note, Step, row
-from napari_localtomo.plugin.layers import warm_up
-from napari_localtomo.plugin.opening import Opener
-from napari_localtomo.plugin.regions import is_users_image
-from napari_localtomo.plugin.roles import EXTENDED_SIZE, ROLE, SOURCE
+from napari_localtomo.plugin.display import Display
+from napari_localtomo.plugin.layers.own import full_data, is_users_image
 from napari_localtomo.plugin.samples import SAMPLES
-from napari_localtomo.plugin.workbench import Workbench
-from napari_localtomo.scans import ReadOptions
-from napari_localtomo.storage.results import save_recipe
-from napari_localtomo.workflow.recipe import Recipe
+from napari_localtomo.plugin.widgets.choosers import LayerChooser
+from napari_localtomo.plugin.widgets.dialogs import ask_where
+from napari_localtomo.plugin.widgets.fields import Fields
+from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
+from napari_localtomo.plugin.workspace import opening, saving
 
 
 class DataStep(Step):
-    def __init__(self, bench: Workbench) -> None:
-        self._bench = bench
-        self._arrivals: list[Layer] = list(bench.viewer.layers)
-        self.opener = Opener(bench)
-        self.opener.needs_choice.connect(self._point_at)
+    def __init__(self, display: Display, fields: Fields) -> None:
+        self._workspace = workspace = display.workspace
+        self._fields = fields
         buttons = (
             Button("Open…", "Open a scan or a saved result. You can also drop a file on the viewer.", self._browse),
             Button("Folder…", "Open a folder of frames.", self._browse_folder),
             MenuButton(
                 "Sample",
                 "A generated sample, with its truth and Ω.",
-                {n: partial(self.open_sample, n) for n in SAMPLES},
+                {name: partial(self.open_sample, name) for name in SAMPLES},
             ),
             MenuButton(
                 "Recipe",
                 "Every setting, with Ω, as a file.",
-                {"Load…": self._browse_recipe, "Save…": self._ask_to_save},
+                {"Load…": self._browse_recipe, "Save…": self.ask_to_save},
             ),
         )
-        self.layer = LayerChooser(bench.viewer.layers, is_users_image, "Layer", "Use an image layer as the sinogram.")
+        self.layer = LayerChooser(display.viewer.layers, is_users_image, "Layer", "Use an image layer as the sinogram.")
         self.layer.changed.connect(self._open_layer)
+        self.row = SpinBox(label="Row", max=0, tooltip="The detector row, from 0.")
+        self.row.native.setKeyboardTracking(False)
+        self.row.changed.connect(workspace.set_row)
         self.account = Note()
+        self.same_settings, self.same_region = (
+            Button(text, "", partial(opening.reuse_last_scan, workspace, with_region=with_region))
+            for text, with_region in (("Same settings", False), ("Same settings and Ω", True))
+        )
+        self._offer = row(self.same_settings, self.same_region, labels=False)
         super().__init__(
             "1  Data",
-            [row(*buttons), row(self.layer.widget, bench.row), self.account],
-            bench.forms["reading"].rare_widgets(),
+            [row(*buttons), row(self.layer.widget, self.row), self.account, self._offer],
+            fields.rare_widgets("reading"),
         )
-        bench.changed.connect(self._update)
-        bench.viewer.layers.events.inserted.connect(self._on_inserted)
-        self._timer = QTimer(self.native, singleShot=True)
-        self._timer.timeout.connect(self._adopt)
-        self._timer.start(0)
-        self._update()
+        display.started_over.connect(self._start_over)
 
     def open_path(self, path: Path) -> None:
-        self.opener.open_path(path, then=self._forget_previous)
+        opening.open_path(self._workspace, path)
 
     def open_sample(self, name: str) -> None:
-        def add(layers: list[Any]) -> None:
-            self._bench.layers.remove("sinogram", "truth")
-            self._bench.layers.set_aside("region")
-            for layer in layers:
-                self._bench.viewer.add_layer(Layer.create(*layer))
-            self._adopt()
+        opening.open_sample(self._workspace, SAMPLES[name])
 
-        def generate(progress: Progress) -> list[Any]:
-            warm_up()
-            return SAMPLES[name]()
+    def ask_to_save(self) -> None:
+        if path := ask_where(self.native, "Save the recipe", "recipe", {"Recipe": "json"}):
+            saving.save_recipe(self._workspace, path)
 
-        self._bench.submit(generate, add)
-
-    def save_recipe(self, path: Path) -> None:
-        """Save the panel as it stands. The dialog has already asked before replacing a file."""
-        bench = self._bench
-        with bench.reporting():
-            if bench.reconstructed is None:
-                raise InputError("There is no slice to make a recipe of. Press FBP first.")
-            recipe, complete, inputs = bench.full_recipe(), bench.regions.completion(), bench.reconstructed.raw.paths
-            bench.save(
-                path, lambda: save_recipe(path, replace(recipe, known=complete(recipe.known)), inputs, overwrite=True)
-            )
-
-    def shut(self) -> None:
-        self._bench.viewer.layers.events.inserted.disconnect(self._on_inserted)
-        self.layer.close()
+    def refresh(self) -> None:
+        workspace = self._workspace
+        raw, scan, last = workspace.results and workspace.results.raw, workspace.scan, workspace.last_scan
+        self.account.say(f"{scan.name}: {raw.account}" if raw and scan else "Drop a file on the viewer, or open one.")
+        with self.row.changed.blocked():
+            if (self.row.max, self.row.value) != (state := (max(workspace.rows - 1, 0), workspace.settings.row or 0)):
+                self.row.max, self.row.value = state
+        self.row.enabled = workspace.rows > 1
+        for (section, name), field in self._fields.items():
+            if section == "reading":
+                field.show_chosen(raw.detected.get(name) if raw else None)
+        # Once the user has begun on this scan, the offer could only overwrite that work.
+        self._offer.visible = bool(last and raw and workspace.slice is None)
+        if last:
+            self.same_settings.describe(f"Take the pixel size, the crop and all other settings of {last.name}.")
+            self.same_region.describe(f"Take the settings of {last.name}, and its Ω: for another scan of one sample.")
+            self.same_region.block(f"{last.name} had no Ω." if last.region.is_empty else None)
 
     def _browse(self) -> None:
-        if name := QFileDialog.getOpenFileName(self.native, "Open a scan")[0]:
+        if name := QFileDialog.getOpenFileName(self.native, "Open a scan or a saved result")[0]:
             self.open_path(Path(name))
 
     def _browse_folder(self) -> None:
@@ -104,65 +91,15 @@ class DataStep(Step):
     def _browse_recipe(self) -> None:
         kinds = "Recipes and saved results (*.json *.tif *.tiff *.h5);;All files (*)"
         if name := QFileDialog.getOpenFileName(self.native, "Load a recipe", "", kinds)[0]:
-            self.opener.load_recipe(Path(name))
-
-    def _ask_to_save(self) -> None:
-        if path := ask_where(self.native, "Save the recipe", "recipe", {"Recipe": "json"}):
-            self.save_recipe(path)
-
-    def _point_at(self, option: str) -> None:
-        self.unfold()
-        self._bench.forms["reading"].fields[option].widget.native.setFocus()
-
-    def _forget_previous(self) -> None:
-        self.layer.choose(None, quietly=True)
-        self._bench.layers.remove("truth")
+            opening.open_recipe(self._workspace, Path(name))
 
     def _open_layer(self) -> None:
         if (layer := self.layer.layer) is not None:
-            data = layer.data[0] if layer.multiscale else layer.data
-            # The panel shows its own sinogram layer, and the user's would lie over the slice.
-            self.opener.open(data, then=lambda: setattr(layer, "visible", False))
+            opening.open_array(self._workspace, layer.name, full_data(layer))
 
-    def _on_inserted(self, event: Any) -> None:
-        # A sample's layers arrive one by one, so they are looked at once all are there.
-        self._arrivals.append(event.value)
-        self._timer.start(0)
-
-    def _adopt(self) -> None:
-        """Take up what napari's own Open and Open Sample have added."""
-        bench, arrivals, self._arrivals = self._bench, self._arrivals, []
-        new = {
-            layer.metadata.get(ROLE): layer
-            for layer in arrivals
-            if layer in bench.viewer.layers and bench.layers.get(layer.metadata.get(ROLE, "")) is not layer
-        }
-        for role in ("sinogram", "corrected"):
-            if role in new and SOURCE in new[role].metadata:
-                bench.layers.take(role, new[role])
-                self.open_path(Path(new[role].metadata.pop(SOURCE)))
-                return
-        sinogram = new.get("sinogram")
-        if sinogram is None or EXTENDED_SIZE not in sinogram.metadata:
-            return
-        bench.layers.take("sinogram", sinogram)
-
-        def start() -> None:
-            self._forget_previous()
-            for role in {"truth", "region"} & set(new):
-                bench.layers.take(role, new[role])
-            bench.regions.shapes.choose(bench.layers.get("region"))
-            bench.reconstruct()
-
-        recipe = Recipe(
-            reading=ReadOptions(values="line-integrals", angle_range=(0, 180)),
-            correction=MethodOptions(extended_size=sinogram.metadata.pop(EXTENDED_SIZE)),
-        )
-        self.opener.open(sinogram.data, recipe, then=start)
-
-    def _update(self) -> None:
-        loaded = self._bench.loaded
-        self.account.say(loaded.account if loaded else "Drop a file on the viewer, or open one.")
-        self._bench.row.enabled = bool(loaded and loaded.rows > 1)
-        for name, field in self._bench.forms["reading"].fields.items():
-            field.show_chosen(loaded.detected.get(name) if loaded else None)
+    def _start_over(self) -> None:
+        layer, scan = self.layer.layer, self._workspace.require_scan()
+        if layer is not None and full_data(layer) is scan.pipeline.source:
+            layer.visible = False  # the panel shows its own sinogram, and this one would lie over the slice
+        else:
+            self.layer.choose(None, quietly=True)

@@ -1,0 +1,191 @@
+"""The workspace in one viewer: it keeps the layers in step, and takes up what napari itself opens."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import napari
+from napari.layers import Layer
+from psygnal import Signal
+from qtpy import QtCore
+from qtpy.QtCore import QObject, Qt, QTimer
+
+from napari_localtomo.plugin.layers.canvas import warm_up
+from napari_localtomo.plugin.layers.images import ImageLayers
+from napari_localtomo.plugin.layers.own import OwnLayers
+from napari_localtomo.plugin.layers.roles import KEPT, ON_SLICE, ROLE, SOURCE, VOLUMES
+from napari_localtomo.plugin.layers.slider import RowSlider
+from napari_localtomo.plugin.region.labels import LabelsBinding, ValuesBinding
+from napari_localtomo.plugin.region.shapes import ShapesBinding
+from napari_localtomo.plugin.workspace import opening
+from napari_localtomo.plugin.workspace.runs import Stage
+from napari_localtomo.plugin.workspace.state import Workspace
+
+_BREATH = 10  # ms between the steps of showing a result, for the window to paint and take input
+
+
+class _Mailbox(QObject):
+    posted = QtCore.Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
+
+    def _call(self, function: Callable[[], None]) -> None:
+        function()
+
+
+@cache
+def _mailbox() -> _Mailbox:
+    """One for the whole program, so that a thread that outlives its window still has it to post to."""
+    return _Mailbox()
+
+
+class Display:
+    started_over = Signal()
+    """Another scan has been opened. It comes before the last one's layers go."""
+    shown = Signal()
+    """The layers have caught up with the workspace, or another image is on show."""
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        self.viewer, self.workspace = viewer, Workspace(_mailbox().posted.emit, warm_up)
+        workspace = self.workspace
+        self.layers = layers = OwnLayers(viewer)
+        self.images = ImageLayers(workspace, layers)
+        self.shapes, self.labels = ShapesBinding(workspace, layers), LabelsBinding(workspace, layers)
+        self.values = ValuesBinding(workspace, layers)
+        self._bindings = self.shapes, self.labels, self.values
+        self._slider = RowSlider(workspace, layers, self.labels.chooser)
+        self.opens_arrivals = False
+        """Whether to open what napari's own Open adds. Without the panel, a question could not be put."""
+        self._arrivals: list[Layer] = list(viewer.layers)
+        self._scan: object = None
+        self._results: object = None
+        self._steps: Iterator[None] | None = None
+        self._is_behind = False
+        self._timer = QTimer(singleShot=True, interval=_BREATH)
+        self._timer.timeout.connect(self._step)
+        self.timers = [self._timer, *(binding.timer for binding in self._bindings)]
+        self._connections = (
+            (workspace.changed, self._on_change),
+            (viewer.layers.events.inserted, self._on_inserted),
+            (viewer.layers.events.removed, self.catch_up),
+            (viewer.dims.events.point, self._slider.read),
+            (viewer.canvas.grid.events.enabled, self._on_layout),
+            (viewer.dims.events.ndisplay, self._on_layout),
+        )
+        for signal, slot in self._connections:
+            signal.connect(slot)
+
+    @property
+    def busy(self) -> bool:
+        """Whether any work or any drawing is still to come."""
+        return self.workspace.busy or any(timer.isActive() for timer in self.timers)
+
+    def close(self) -> None:
+        """Stop, and never touch the viewer again."""
+        self.workspace.stop()
+        for signal in (self.workspace.changed, self.workspace.told, self.workspace.progressed):
+            signal.disconnect()
+        for signal, slot in self._connections[1:]:
+            signal.disconnect(slot)
+        for timer in self.timers:
+            timer.timeout.disconnect()
+
+    def look_at(self, view: str) -> None:
+        self.images.look_at(view)
+        self._slider.show()
+        if view in VOLUMES:
+            self._slider.read()
+        self.shown.emit()
+
+    def take_tool(self, layer: Layer, mode: str) -> None:
+        """Get ready to draw on the slice, which napari can do only in its plain 2-D view."""
+        self.viewer.dims.ndisplay, self.viewer.canvas.grid.enabled = 2, False
+        if self.layers.view not in ON_SLICE:
+            self.look_at("corrected")
+        self.viewer.layers.selection.active = layer
+        layer.visible, layer.mode = True, mode
+
+    def catch_up(self, event: Any = None) -> None:
+        self._is_behind = True
+        if not self._timer.isActive():
+            self._timer.start()
+
+    def _on_change(self) -> None:
+        """The frame and Ω follow at once, so that no edit is made on layers that show something else."""
+        workspace = self.workspace
+        with workspace.reporting():
+            if workspace.scan is not self._scan:
+                self._scan, self._steps = workspace.scan, None
+                self.started_over.emit()
+                for binding in self._bindings:
+                    binding.release()
+                self.layers.start_over()
+                self.images.start_over()
+            if grid := workspace.grid:
+                is_first = self.layers.frame.grid is None
+                self.layers.use_grid(grid)
+                for binding in self._bindings:
+                    binding.show()
+                    if is_first:
+                        binding.schedule()
+        self.catch_up()
+
+    def _step(self) -> None:
+        steps = self._steps or self._all_steps()
+        self._steps = None
+        with self.workspace.reporting():
+            scan = self._scan
+            if next(steps, True) is None and scan is self._scan:
+                self._steps = steps
+        if self._steps or self._is_behind:
+            self._timer.start()
+
+    def _all_steps(self) -> Iterator[None]:
+        self._is_behind, results = False, self.workspace.results
+        self._open_arrivals()
+        yield from self.images.steps()
+        if results is not self._results and results and results.request.asked is Stage.FBP:
+            self._start_drawing()
+        self._results = results
+        self._slider.show()
+        if self._slider.is_off_volume:
+            self.images.look_at("corrected")
+        self.shown.emit()
+
+    def _start_drawing(self) -> None:
+        layer = self.shapes.drawing_layer()
+        if self.layers.is_over_view("region"):
+            self.take_tool(layer, layer.mode if layer.nshapes else "add_ellipse")
+
+    def _on_layout(self, event: Any) -> None:
+        with self.workspace.reporting():
+            self.images.show_again()
+        self._on_change()
+
+    def _on_inserted(self, event: Any) -> None:
+        self.layers.share_unit(event.value)
+        # A sample's layers arrive one by one, so they are looked at once all are there.
+        self._arrivals.append(event.value)
+        self.catch_up()
+
+    def _open_arrivals(self) -> None:
+        arrivals = [layer for layer in self._arrivals if layer in self.viewer.layers]
+        delivered = [layer for layer in arrivals if SOURCE in layer.metadata]
+        self._arrivals = [] if self.opens_arrivals else delivered
+        for layer in arrivals:
+            self.layers.take_up(layer)
+        if delivered and self.opens_arrivals:
+            source = delivered[-1].metadata[SOURCE]
+            # The panel shows them on layers of its own. Files that were dropped along with it stay as napari has them.
+            for layer in delivered:
+                if (own := layer.metadata.pop(SOURCE)) is source or (isinstance(own, str) and own == source):
+                    self.viewer.layers.remove(layer)
+                else:
+                    layer.metadata[ROLE], layer.visible = KEPT, False
+            if isinstance(source, str):
+                opening.open_path(self.workspace, Path(source))
+            else:
+                opening.open_sample(self.workspace, lambda: source)

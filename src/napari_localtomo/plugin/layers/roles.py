@@ -1,0 +1,40 @@
+"""How layers that the reader, the samples and the panel make are recognised."""
+
+ROLE = "localtomo_role"
+"""The metadata key for what a layer is."""
+SOURCE = "localtomo_source"
+"""On a layer that napari got from the reader or the samples, the path or the sample that the panel is to open."""
+UNIT = "localtomo_unit"
+"""On an image that is converted whenever the displayed unit changes, its present `Unit`."""
+KEPT = "kept"
+"""The role of the user's copies of the panel's images."""
+
+NAMES = {  # by role, from the bottom of the layer list to the top
+    "sinogram": "Sinogram",
+    "truth": "Truth",
+    "values": "Known values",
+    "extended": "Extended image",
+    "fbp": "Padded FBP",
+    "corrected": "Corrected",
+    "split": "FBP | corrected",
+    "correction": "Correction",
+    "uncertainty": "Uncertainty",
+    "saved": "Saved slice",
+    "sweep": "Centre sweep",
+    "volume": "Corrected volume",
+    "volume_uncertainty": "Volume uncertainty",
+    "outline": "Field of view",
+    "curves": "Profile curves",
+    "lines": "Profile lines",
+    "similar": "Similar regions",
+    "region": "Known region",
+}
+RESULTS = ("corrected", "split", "correction", "uncertainty", "extended")
+VOLUMES = ("volume", "volume_uncertainty")
+ON_SLICE = ("fbp", *RESULTS)
+"""The images on which Ω and the profile lines are shown."""
+VIEWS = ("sinogram", *ON_SLICE, "saved", "sweep", *VOLUMES)
+"""The images, of which one is shown at a time."""
+ANNOTATIONS = ("outline", "curves", "lines", "similar", "region")
+
+REGION_STYLE = {"edge_color": "#ffd21f", "face_color": "#ffd21f26", "opacity": 1.0}

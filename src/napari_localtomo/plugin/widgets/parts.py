@@ -1,0 +1,129 @@
+"""The small pieces that the steps are laid out with."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel, QMenu, QSizePolicy, QSlider, QWidget
+
+ALARM = "rgba(230, 80, 50, 80)"  # a tint under the theme's own text colour reads well in both dark and light themes
+
+
+def column(*widgets: Widget, labels: bool = False) -> Container:
+    return _tight(Container(widgets=widgets, labels=labels))
+
+
+def row(*widgets: Widget, labels: bool = True) -> Container:
+    return _tight(Container(widgets=widgets, layout="horizontal", labels=labels))
+
+
+def _tight(container: Container) -> Container:
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(3)
+    return container
+
+
+def narrow(combo: ComboBox) -> ComboBox:
+    """A combo box that long entries cannot widen."""
+    combo.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    combo.native.setMinimumContentsLength(5)
+    combo.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return combo
+
+
+class Button(PushButton):
+    """A button that says why, when it cannot act."""
+
+    def __init__(self, text: str, tooltip: str, action: Callable[[], object]) -> None:
+        super().__init__(text=text, tooltip=tooltip)
+        self._purpose = tooltip
+        self.min_width = 64
+        self.changed.connect(lambda: action())
+
+    def describe(self, purpose: str) -> None:
+        self.tooltip = self._purpose = purpose
+
+    def block(self, reason: str | None) -> None:
+        self.enabled, self.tooltip = reason is None, reason or self._purpose
+
+
+class MenuButton(Button):
+    def __init__(self, text: str, tooltip: str, actions: Mapping[str, Callable[[], object]]) -> None:
+        super().__init__(text, tooltip, lambda: None)
+        menu = QMenu(self.native)
+        for name, action in actions.items():
+            menu.addAction(name).triggered.connect(lambda checked=False, action=action: action())
+        self.native.setMenu(menu)
+
+
+class Gauge(ProgressBar):
+    def __init__(self) -> None:
+        super().__init__(max=1000)
+
+    def report(self, fraction: float, stage: str) -> None:
+        # Not through `value`: magicgui would then handle pending events in the middle of ours.
+        self.native.setValue(round(self.native.maximum() * min(max(fraction, 0), 1)))
+        self.native.setFormat(stage)
+
+
+class Note(Label):
+    """Wrapped plain text that takes no room while it is empty."""
+
+    def __init__(self) -> None:
+        super().__init__(visible=False)
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.native.setWordWrap(True)
+        # A long path must not widen the panel.
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+        policy.setHeightForWidth(True)
+        self.native.setSizePolicy(policy)
+
+    def say(self, text: str, *, alarm: bool = False) -> None:
+        self.value, self.visible = text, bool(text)
+        style = f"QLabel {{background: {ALARM}; padding: 3px; border-radius: 3px}}" if alarm else ""
+        if style != self.native.styleSheet():
+            self.native.setStyleSheet(style)
+
+
+class Step:
+    """A titled part of the panel, with its rare options folded away."""
+
+    def __init__(self, title: str, widgets: Iterable[Widget], rare: Iterable[Widget]) -> None:
+        heading = Label(value=f"<b>{title}</b>")
+        self.fold = column(*rare, labels=True)
+        self.fold.visible = False
+        labels = self.fold.native.findChildren(QLabel)
+        for label in labels:
+            label.setMinimumWidth(max(label.fontMetrics().horizontalAdvance(other.text()) for other in labels) + 24)
+        self.more = PushButton(text="more ▸", tooltip="Show or hide the rarely needed options.")
+        self.more.native.setFlat(True)
+        self.more.native.setStyleSheet("QPushButton {background: transparent; padding: 0 4px}")
+        self.more.max_width = 64
+        self.more.changed.connect(lambda: self.unfold(self.fold.native.isHidden()))
+        heading.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self._column = column(row(heading, self.more, labels=False), *widgets, self.fold)
+        self.native = self._column.native
+
+    def refresh(self) -> None:
+        """Show the workspace as it stands."""
+
+    def unfold(self, shown: bool = True) -> None:
+        self.fold.visible, self.more.text = shown, "less ▾" if shown else "more ▸"
+
+
+class WheelGuard(QObject):
+    """Leaves the mouse wheel to the scrolling panel, which moves field after field under the pointer."""
+
+    def __init__(self, fields: QWidget) -> None:
+        super().__init__(fields)
+        for kind in (QComboBox, QAbstractSpinBox, QSlider):
+            for widget in fields.findChildren(kind):
+                widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+                widget.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.Wheel:
+            return False
+        event.ignore()  # so Qt passes it on to the parents
+        return True

@@ -1,0 +1,198 @@
+"""Commands that open scans, samples, recipes, results and volumes. None of them loses unsaved work."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_localtomo.core.arrays import Image
+from napari_localtomo.core.errors import AmbiguousInput, InputError, explain
+from napari_localtomo.core.progress import Progress
+from napari_localtomo.methods.protocol import MethodOptions
+from napari_localtomo.phantoms import Sample
+from napari_localtomo.plugin.workspace.pictures import Picture, correction_pictures, picture, slice_pictures
+from napari_localtomo.plugin.workspace.records import Message, Opened, StoredVolume
+from napari_localtomo.plugin.workspace.region import Region
+from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, carry_out
+from napari_localtomo.plugin.workspace.settings import CENTER, Settings
+from napari_localtomo.plugin.workspace.state import Workspace
+from napari_localtomo.plugin.workspace.volumes import volume_layers
+from napari_localtomo.region.known_region import KnownRegion, Shape
+from napari_localtomo.scans import ReadOptions
+from napari_localtomo.storage.nexus import is_result, read_nexus
+from napari_localtomo.storage.results import load_recipe
+from napari_localtomo.storage.tiff import read_saved_slice
+from napari_localtomo.volume.outputs import is_volume, open_volume
+from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.recipe import Recipe
+from napari_localtomo.workflow.results import SliceResult
+
+_SAME_SLICE = 0.01  # of its range of values; two backends differ by less, and two scans by more
+Found = Opened | StoredVolume | tuple[Picture, Message]
+"""The last is a saved slice that cannot be made again, with the reason."""
+
+
+def open_path(workspace: Workspace, path: Path) -> None:
+    """Whatever the file or the folder holds."""
+    if path.suffix.lower() == ".json":
+        open_recipe(workspace, path)
+        return
+    scan = workspace.scan
+    has_scan = workspace.results is not None
+
+    def work(progress: Progress) -> Found:
+        if is_volume(path):
+            return _volume(path, scan.pipeline.path if scan else None)
+        if is_result(path):
+            saved = read_nexus(path)
+            return _restored(path.name, Pipeline(saved.recipe.source, saved), saved)
+        if (image := read_saved_slice(path)) is not None:
+            return _saved_slice(path, image, progress)
+        return _scan(path.name, path, has_scan, progress)
+
+    _open(workspace, work)
+
+
+def open_array(workspace: Workspace, name: str, data: Any) -> None:
+    has_scan = workspace.results is not None
+    _open(workspace, lambda progress: _scan(name, data, has_scan, progress))
+
+
+def open_sample(workspace: Workspace, generate: Callable[[], Sample]) -> None:
+    def work(progress: Progress) -> Opened:
+        sample = generate()
+        recipe = Recipe(
+            row=0,
+            reading=ReadOptions(values="line-integrals", angle_range=(0, 180)),
+            correction=MethodOptions(extended_size=sample.extended_size),
+        )
+        pipeline = Pipeline(sample.sinogram)
+        known = KnownRegion(tuple(Shape.disc(*disc) for disc in sample.known_discs))
+        result = pipeline.reconstruct(replace(recipe, known=known), progress)
+        return replace(_restored("the sample", pipeline, result), truth=sample.truth)
+
+    _open(workspace, work)
+
+
+def open_recipe(workspace: Workspace, path: Path) -> None:
+    """Use a recipe on the open scan or, where none is open, on the scan that it was made on."""
+    scan = workspace.scan
+
+    def work(progress: Progress) -> Opened:
+        recipe = load_recipe(path)
+        if scan and scan.pipeline.source is not None:
+            return replace(_made_again(scan.name, scan.pipeline.source, recipe, progress), truth=scan.truth)
+        if recipe.source is None:
+            raise InputError(f"{path.name} names no scan. Open one, then load the recipe.")
+        return _made_again(recipe.source.name, recipe.source, recipe, progress)
+
+    _open(workspace, work)
+
+
+def answer(workspace: Workspace, *, discard: bool) -> None:
+    """Say whether the scan that waits may take the place of the unsaved work."""
+    with workspace.command():
+        waiting, workspace.waiting = workspace.waiting, None
+        if waiting and discard:
+            workspace.take(waiting)
+
+
+def reuse_last_scan(workspace: Workspace, *, with_region: bool) -> None:
+    """Take the last scan's settings. A centre that was found there is not taken, since this scan has its own."""
+    if (last := workspace.last_scan) is None:
+        return
+    now, row = workspace.settings, last.settings.row
+    settings = replace(last.settings, row=row if row is not None and row < workspace.rows else now.row)
+    if last.finds_center:
+        settings = settings.with_entry(CENTER, now.entries[CENTER])
+    else:
+        workspace.finds_center, workspace.estimate = False, None
+    workspace.last_scan = None
+    workspace.edit_settings(settings)
+    if with_region:
+        workspace.edit_region(last.region if workspace.rows > 1 else last.region.only(row))
+    workspace.reconstruct()
+
+
+def _open(workspace: Workspace, work: Callable[[Progress], Found]) -> None:
+    def arrive(found: Found) -> None:
+        if isinstance(found, StoredVolume):
+            workspace.volume = found
+        elif not isinstance(found, Opened):
+            workspace.saved_slice = found[0]
+            workspace.tell(found[1])
+        # Asked only now: a file that cannot be opened costs no question, and nothing done meanwhile is missed.
+        elif workspace.unsaved:
+            workspace.waiting = found
+        else:
+            workspace.take(found)
+
+    with workspace.command():
+        workspace.waiting = None
+        workspace.worker.cancel()
+        workspace.submit("open", work, arrive)
+
+
+def _scan(name: str, source: Any, has_scan: bool, progress: Progress) -> Opened:
+    pipeline, request = Pipeline(source), Request(Recipe(), None, Stage.SINOGRAM, finds_center=True, reads_anew=True)
+    try:
+        results = carry_out(pipeline, request, None, progress)
+    except InputError as error:
+        # The reading options may yet open it, but a file that is merely broken must not cost the user an open scan.
+        option = error.option if isinstance(error, AmbiguousInput) else None
+        if has_scan and option is None:
+            raise
+        message = Message(explain(error), True, option or "")
+        return Opened(name, pipeline, Settings.of(Recipe()), None, Region(), finds_center=True, message=message)
+    return Opened(name, pipeline, Settings.of(results.request.recipe), results, Region(), finds_center=True)
+
+
+def _made_again(name: str, source: Any, recipe: Recipe, progress: Progress) -> Opened:
+    pipeline = Pipeline(source)
+    row = pipeline.load(recipe, progress).row
+    can_correct = recipe.known is None or recipe.known.on(row).values
+    result = (pipeline.correct if can_correct else pipeline.reconstruct)(recipe, progress)
+    if recipe.known:
+        recipe.known.check_against(result.grid)
+    return _restored(name, pipeline, result)
+
+
+def _restored(name: str, pipeline: Pipeline, result: SliceResult) -> Opened:
+    """The workspace that would have given this result."""
+    recipe, known = replace(result.recipe, known=None), result.recipe.known
+    region = Region.of(known, result.grid, has_rows=result.raw.rows > 1) if known else None
+    request = Request(recipe, region, Stage.CORRECTED)
+    corrected = Corrected(request, result, correction_pictures(result)) if result.correction else None
+    results = Results(replace(request, stage=Stage.FBP), result.raw, result, slice_pictures(result), corrected)
+    settings = replace(Settings.of(recipe), unconstrained=known is None)
+    return Opened(name, pipeline, settings, results, region or Region())
+
+
+def _saved_slice(path: Path, image: Image, progress: Progress) -> Found:
+    """A TIFF holds only the slice and its recipe, so the rest is made again from the scan."""
+    try:
+        recipe = load_recipe(path)
+        if recipe.source is None:
+            raise InputError("It was made from a sample or a layer. Open that, then load this file as a recipe.")
+        if not recipe.source.exists():
+            raise InputError(f"Its scan, {recipe.source}, is gone. Open the scan, then load this file as a recipe.")
+        opened = _made_again(path.name, recipe.source, recipe, progress)
+    except InputError as error:
+        return picture(image), Message(f"{path.name} is shown, but cannot be worked on. {error}", True)
+    corrected = opened.results.corrected if opened.results else None
+    again = corrected.pictures["corrected"].data if corrected else None
+    if again is None or again.shape != image.shape or np.abs(again - image).mean() > _SAME_SLICE * np.ptp(image):
+        text = f"{path.name} was made again from {recipe.source}, and differs from the saved slice. Check the scan."
+        return replace(opened, message=Message(text, True))
+    return opened
+
+
+def _volume(path: Path, scan: Path | None) -> StoredVolume:
+    volume, source = open_volume(path), None
+    with suppress(InputError):
+        source = load_recipe(path).source
+    is_of_scan = scan is not None and source is not None and source.resolve() == scan.resolve()
+    return StoredVolume(volume_layers(volume), volume.about.rows if is_of_scan else None)

@@ -1,0 +1,67 @@
+"""The small things that the workspace holds beside its results."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from napari_localtomo.core.arrays import Array
+from napari_localtomo.plugin.workspace.pictures import Picture
+from napari_localtomo.plugin.workspace.region import Region
+from napari_localtomo.plugin.workspace.runs import Results
+from napari_localtomo.plugin.workspace.settings import Settings
+from napari_localtomo.workflow.pipeline import Pipeline
+
+
+@dataclass(frozen=True)
+class Message:
+    text: str = ""
+    is_error: bool = False
+    option: str = ""
+    """The reading option that would settle it, if there is one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    """A scan, with all that the workspace starts from on it."""
+
+    name: str
+    pipeline: Pipeline
+    settings: Settings
+    results: Results | None
+    """None for a file that cannot be read until an option is set."""
+    region: Region
+    finds_center: bool = False
+    truth: Array | None = None
+    """A generated sample's, in attenuation per detector pixel."""
+    message: Message = Message()
+
+
+@dataclass(frozen=True, eq=False)
+class LastScan:
+    """What the scan before this one was left with."""
+
+    name: str
+    settings: Settings
+    region: Region
+    finds_center: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    centers: Array
+    trials: list[Picture]
+
+
+@dataclass(frozen=True, eq=False)
+class StoredVolume:
+    layers: list[Any]
+    """As napari's layer data."""
+    rows: range | None
+    """The open scan's detector rows that it has. None for a volume of another scan."""
+
+
+@dataclass(frozen=True)
+class VolumeStatus:
+    message: Message = Message()
+    in_the_way: Path | None = None
+    """An output that may be replaced if the user says so."""

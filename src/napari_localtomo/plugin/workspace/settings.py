@@ -1,0 +1,96 @@
+"""The settings as they were typed. They are read when a run needs them, so that a mistake can stay to be mended."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.options import Option
+from napari_localtomo.workflow.recipe import SECTIONS, Recipe
+
+Key = tuple[str, str]
+"""A section of the recipe, and the name of one of its options."""
+OPTIONS: dict[Key, tuple[Option, Any]] = {
+    (section, name): about for section, group in SECTIONS.items() for name, about in group.described().items()
+}
+"""Each option's description and default."""
+CENTER: Key = "detector", "center"
+
+_NUMBER = r"[-+]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eE][-+]?\d+)?"
+# A space comes before a hyphen among the separators, so that "-180 -90" ends at -90.
+_RANGE = re.compile(rf"({_NUMBER})(?:\s+|\s*(?:[-–:,;]|\.\.|to)\s*)({_NUMBER})")
+
+
+def parse_number(text: str, label: str) -> float:
+    """A typed number. Spin boxes are not used, because they round and clip without a word."""
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        hint = " Use a point for decimals." if "," in text else ""
+        raise InputError(f"{label} must be a number, not {text!r}.{hint}") from None
+
+
+def is_typed(option: Option) -> bool:
+    """Whether an option is entered as text, rather than ticked or chosen."""
+    return option.kind is not bool and not option.choices
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return " ".join(map(as_text, value))
+    return "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Settings:
+    entries: Mapping[Key, Any]
+    """The text of each typed option, where empty stands for the default, and the value of each other one."""
+    row: int | None = None
+    unconstrained: bool = False
+
+    @classmethod
+    def of(cls, recipe: Recipe) -> "Settings":
+        entries = {key: _entry(key, getattr(getattr(recipe, key[0]), key[1])) for key in OPTIONS}
+        return cls(entries, recipe.row)
+
+    def with_entry(self, key: Key, entry: Any) -> "Settings":
+        return replace(self, entries={**self.entries, key: entry})
+
+    def with_value(self, key: Key, value: Any) -> "Settings":
+        return self.with_entry(key, _entry(key, value))
+
+    def value(self, key: Key) -> Any:
+        (option, default), entry = OPTIONS[key], self.entries[key]
+        if not is_typed(option):
+            return entry
+        text = entry.strip()
+        if not text or text.lower() == option.unset:
+            return default
+        if option.kind is str:
+            return text
+        if not option.parts:
+            return option.check(parse_number(text, option.label))
+        match = _RANGE.fullmatch(text.replace("−", "-")) if len(option.parts) == 2 else None
+        return option.check([parse_number(part, option.label) for part in (match.groups() if match else text.split())])
+
+    def fault(self, key: Key) -> str:
+        """Why an entry cannot be read, if it cannot."""
+        try:
+            self.value(key)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def recipe(self) -> Recipe:
+        """Without Ω."""
+        sections: dict[str, Any] = {
+            section: group(**{name: self.value((section, name)) for name in group.described()})
+            for section, group in SECTIONS.items()
+        }
+        return Recipe(row=self.row, **sections)
+
+
+def _entry(key: Key, value: Any) -> Any:
+    option, default = OPTIONS[key]
+    return ("" if value == default else as_text(value)) if is_typed(option) else value

@@ -1,0 +1,250 @@
+"""A seeded random walk over the panel's actions and napari's own, in a window that is really drawn.
+
+    cd tests && xvfb-run -a python -m plugin.walk SEED [STEPS]
+
+It prints each step, and ends with status 0 if nothing crashed, nothing unexpected was raised, work always came to
+rest, and the slice on show was always what the saved recipe gives.
+"""
+
+import faulthandler
+import gc
+import os
+import random
+import sys
+import tempfile
+import traceback
+from dataclasses import replace
+from pathlib import Path
+
+import napari
+import numpy as np
+import tifffile
+from napari.layers._layer_actions import _duplicate_layer
+from napari.utils.notifications import notification_manager
+from plugin.user import SINOGRAM, User, pause, wait_until
+from qtpy.QtGui import QOpenGLContext
+from scenes import PORES, write_scan
+from vispy.gloo import glir
+
+from napari_localtomo.core.errors import log_path
+from napari_localtomo.plugin.workspace import saving
+from napari_localtomo.storage.results import load_recipe
+from napari_localtomo.workflow.pipeline import Pipeline
+
+ENTRIES = {
+    "pixel_size": ["2.5", ""],
+    "energy": ["25", ""],
+    "columns": ["8-88", "", "90:10"],
+    "binning": ["2", ""],
+    "center": ["47", "x"],
+    "method": ["direct", "direct", "iterative"],
+}
+CHECK_EVERY = 15  # steps; a check costs a fresh run
+
+
+class Walk(User):
+    def __init__(self, seed, folder):
+        super().__init__(napari.Viewer(), write_scan(folder / "rows.h5", rows=4, center=48.25))
+        self.viewer.window.resize(1100, 700)
+        tifffile.imwrite(folder / "one.tif", SINOGRAM)
+        self.files, self.random = [self.path, folder / "one.tif"], random.Random(seed)
+        self.faults, self.draws, self.comparisons = [], 0, 0
+        sys.excepthook = lambda *error: self.faults.append("".join(traceback.format_exception(*error)))
+        notification_manager.notification_ready.connect(lambda notice: self.faults.append(notice.message))
+        canvas, parse = self.viewer.window._qt_viewer.canvas.native, glir.GlirParser._parse
+
+        def watched(parser, command):
+            self.draws += command[0] == "DRAW"
+            # Whether this goes on to crash depends on the driver, and on what is drawn next.
+            if command[0] == "DELETE" and QOpenGLContext.currentContext() is not canvas.context():
+                self.faults.append("An OpenGL object was deleted in another context than the canvas's.")
+            parse(parser, command)
+
+        glir.GlirParser._parse = watched
+
+    def click(self, *buttons):
+        if usable := [button for button in buttons if button.enabled and button.native.isVisible()]:
+            self.press(button := self.random.choice(usable), wait=False)
+            return button.text
+        return None
+
+    def any_line(self):
+        parts = self.controls.region.table.parts
+        return self.random.randrange(len(parts)) if parts else None
+
+    def do_open(self):
+        path = self.random.choice([None, *self.files])
+        if path is None:
+            self.controls.data.open_sample("Shepp-Logan")
+        elif self.random.random() < 0.5 or (path.name.startswith("saved") and path.suffix == ".tif"):
+            self.controls.data.open_path(path)
+        else:
+            self.viewer.open(path, plugin="napari-localtomo")
+        self.settle()
+        controls = self.controls
+        answer = self.click(controls.discard, controls.discard, controls.stay)
+        offer = self.click(controls.data.same_settings, controls.data.same_region, controls.fbp.button)
+        return path and path.name, answer, offer
+
+    def do_draw(self):
+        if self.click(self.controls.region.tools[0]):
+            y, x, radius = np.array(self.random.choice(PORES)) / self.workspace.grid.binning
+            layer = self.display.shapes.layer
+            middle = layer.world_to_data(np.full(2, self.workspace.grid.middle * self.display.layers.frame.pixel))
+            scale = self.display.layers.frame.pixel / layer.scale[0]
+            layer.add_ellipses(np.array([middle + scale * np.array([y, x]), [0.6 * scale * radius] * 2]))
+
+    def do_move(self):
+        if (layer := self.display.shapes.layer) is not None and self.click(self.controls.region.tools[2]):
+            layer.data = [vertices + self.random.uniform(-1, 1) for vertices in layer.data]
+
+    def do_type_setting(self):
+        name = self.random.choice(list(ENTRIES))
+        self.set("iterations", 5, wait=False)
+        self.set(name, entry := self.random.choice(ENTRIES[name]), wait=False)
+        return name, entry
+
+    def do_type_value(self):
+        if (line := self.any_line()) is not None and self.cell(line, "u₀") != "unknown":
+            self.type_value(line, self.random.choice(["0", "0.001", "air"]), wait=False)
+
+    def do_table(self):
+        if (line := self.any_line()) is not None:
+            heading = self.random.choice(["?", "↕", ""])
+            self.tick(line, heading, self.random.random() < 0.5) if heading else self.delete(line)
+            return heading or "delete"
+        return None
+
+    def do_row(self):
+        self.controls.data.row.value = self.random.randrange(self.controls.data.row.max + 1)
+
+    def do_run(self):
+        self.click(self.controls.correct.button)
+
+    def do_cancel(self):
+        self.do_run()
+        self.press(self.controls.cancel, wait=False)
+
+    def do_button(self):
+        fbp, region, compare = self.controls.fbp, self.controls.region, self.controls.compare
+        return self.click(
+            fbp.button, fbp.find, fbp.sweep, fbp.use, region.similar, compare.flip, compare.line, compare.keep
+        )
+
+    def do_undo(self):
+        self.click(self.controls.region.undo)
+
+    def do_show(self):
+        if views := self.display.images.views:
+            self.display.look_at(view := self.random.choice(views))
+            return view
+        return None
+
+    def do_save(self):
+        if self.workspace.corrected:
+            path = self.folder / f"saved-{len(self.files)}{self.random.choice(['.h5', '.tif'])}"
+            saving.save_result(self.workspace, path)
+            wait_until(lambda: not self.workspace.saver.busy)
+            self.files.append(path)
+
+    def do_delete_layer(self):
+        if self.names:
+            self.viewer.layers.remove(name := self.random.choice(self.names))
+            return name
+        return None
+
+    def do_duplicate_layer(self):
+        if self.names:
+            self.viewer.layers.selection.active = self.layer(name := self.random.choice(self.names))
+            _duplicate_layer(self.viewer.layers)
+            return name
+        return None
+
+    def do_3d(self):
+        self.viewer.dims.ndisplay = 5 - self.viewer.dims.ndisplay
+
+    def do_grid(self):
+        self.viewer.canvas.grid.enabled = not self.viewer.canvas.grid.enabled
+
+    def do_reopen(self):
+        self.close_panel()
+        pause(self.random.choice([0, 100]))
+        self.open_panel()
+
+    def require_no_fault(self):
+        assert not self.faults, "\n".join(self.faults)
+        assert not log_path().exists(), log_path().read_text(encoding="utf-8")
+
+    def check(self):
+        """Get to a corrected slice as a user would, and compare it with a fresh run of the saved recipe."""
+        workspace = self.workspace
+        self.settle()
+        if workspace.stale or workspace.corrected is None:
+            for name in ("center", "columns"):
+                if self.field(name).box.value in ("x", "90:10"):
+                    self.set(name, "")
+            self.press(self.controls.fbp.button)
+            if not self.controls.region.table.parts:
+                self.do_draw()
+                self.settle()
+            self.press(self.controls.correct.button)
+        if workspace.stale or workspace.corrected is None:
+            assert workspace.message.is_error, "Run gave no slice, and no reason."
+            print("refused:", self.message)
+            return
+        if "corrected" not in self.display.images.views:
+            self.press(self.controls.correct.button)
+        self.display.look_at("corrected")
+        saving.save_recipe(workspace, path := self.folder / "recipe.json")
+        self.settle()
+        assert self.message == f"Saved {path}."
+        recipe, source = load_recipe(path), workspace.scan.pipeline.source
+        if source is not None:  # a result of the sample has no scan to run again
+            fresh = Pipeline(source).correct(replace(recipe, source=None))
+            layer, expected = self.display.layers.get("corrected"), fresh.correction.image / fresh.grid.per_pixel
+            assert layer.visible
+            np.testing.assert_allclose(layer.data, expected, atol=1e-3 * np.ptp(expected))
+            self.comparisons += 1
+        if (shapes := self.display.shapes.layer) is not None and self.viewer.dims.ndisplay == 2:
+            drawn = [shape.vertices for shape in recipe.known.on(recipe.row).shapes]
+            np.testing.assert_allclose(self.display.layers.frame.vertices(shapes), drawn, atol=0.02)
+
+    def go(self, steps):
+        actions = [name for name in dir(self) if name.startswith("do_")]
+        # Shuffled rounds rather than single draws, so that even a short walk has every action.
+        deck = [*actions, "do_draw", "do_run", "do_type_setting", "do_button"]
+        plan = [name for _ in range(steps // len(deck) + 1) for name in self.random.sample(deck, len(deck))]
+        self.controls.data.open_sample("Shepp-Logan")
+        self.settle()
+        self.fbp()
+        for step, name in enumerate(plan[:steps], start=1):
+            print(step, name, end=" ", flush=True)
+            print(getattr(self, name)() or "", flush=True)
+            # Half of the actions come while the last is still being worked on or drawn.
+            self.settle() if self.random.random() < 0.5 else pause(self.random.choice([30, 100]))
+            if step % CHECK_EVERY == 0 or step == steps:
+                self.check()
+            self.require_no_fault()
+        assert self.draws, "Nothing was drawn."
+        print(f"{self.draws} draws, {self.comparisons} slices compared")
+
+
+def main(seed, steps=45):
+    faulthandler.enable()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_STATE_HOME"] = folder
+        walk = Walk(seed, Path(folder))
+        gc.freeze()  # as `localtomo gui` does
+        try:
+            walk.go(steps)
+        except BaseException:
+            traceback.print_exc()
+            return 1
+        finally:
+            walk.viewer.close()
+            wait_until(lambda: not walk.workspace.busy)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
