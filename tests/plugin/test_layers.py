@@ -29,6 +29,13 @@ def test_running_again_updates_renamed_layers_in_place_and_remakes_deleted_ones(
     )
 
 
+def test_a_crop_fills_the_canvas_again(user):
+    user.correct()
+    before = user.viewer.scene.camera.zoom
+    user.set("columns", "8-88")
+    assert user.viewer.scene.camera.zoom == pytest.approx(before * 96 / 80, rel=0.03)
+
+
 def test_flip_split_sweep_and_shared_contrast(user):
     user.correct()
     fbp, corrected, step = user.layer("Padded FBP"), user.layer("Corrected"), user.controls.fbp

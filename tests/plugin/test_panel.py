@@ -104,7 +104,7 @@ def test_the_next_scan_is_asked_about_starts_clean_and_offers_the_last_settings(
     user.settle()
     assert (user.names, controls.question.value) == (
         before,
-        "The corrected slice of scan.tif is not saved. Open next.h5?",
+        "The corrected slice (scan.tif) is not saved. Open next.h5?",
     )
     user.press(controls.discard)
     assert [name.split(":")[0] for name in user.names if name != "Sinogram"] == ["Kept"]

@@ -73,6 +73,9 @@ def test_after_a_volume_the_slider_and_the_panel_are_on_the_same_row(user):
     assert (user.workspace.region.rows, user.controls.data.row.value, "Corrected" in user.visible) == ([2, 3], 2, True)
     go_to(user, 5)
     assert slider_row() == 5
+    user.viewer.dims.ndisplay = 3
+    user.display.look_at("extended")
+    user.viewer.dims.ndisplay = 2
     user.display.look_at("volume")
     go_to(user, 0)
     assert "Corrected volume" not in user.visible

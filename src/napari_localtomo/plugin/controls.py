@@ -3,7 +3,7 @@
 from functools import partial
 
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.steps.compare import CompareStep
@@ -77,6 +77,8 @@ class Controls(QWidget):
         self.scroller.setFrameShape(QFrame.Shape.NoFrame)
         self.scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.scroller.setWidget(steps)
+        # Otherwise napari gives half of the dock's height to a spacer.
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
@@ -92,7 +94,7 @@ class Controls(QWidget):
         if workspace.waiting and workspace.scan:
             what = "The corrected slice" if workspace.corrected else "The known region"
             self.question.say(
-                f"{what} of {workspace.scan.name} is not saved. Open {workspace.waiting.name}?", alarm=True
+                f"{what} ({workspace.scan.name}) is not saved. Open {workspace.waiting.name}?", alarm=True
             )
         self._asking.visible = workspace.waiting is not None
         if not workspace.worker.busy:

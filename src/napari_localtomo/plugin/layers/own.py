@@ -144,10 +144,9 @@ class OwnLayers:
 
     def zoom(self, *, with_curves: bool = False) -> None:
         """Fill the canvas with the image in view, and with the curves beside it if the canvas is wide enough."""
-        if (image := self.get(self.view or "fbp")) is None:
-            return
-        if self.viewer.dims.ndisplay == 3 or self.viewer.canvas.grid.enabled:
-            self.viewer.fit_to_view()  # napari cannot fit a 3-D view to 2-D layers alone
+        # After a crop, the FBP has its new size before the correction has.
+        is_slice = self.view in ON_SLICE and self.view != "extended" and self.get("fbp") is not None
+        if (image := self.get("fbp" if is_slice else self.view or "")) is None:
             return
         curves, (height, width) = self.get("curves"), self.viewer.canvas.size
         if curves is None or not (curves.nshapes and curves.visible):

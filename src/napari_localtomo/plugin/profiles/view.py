@@ -37,6 +37,7 @@ class ProfileView:
         self.plot: ProfilePlot | None = None
         self._results: Results | None = None
         self._reference_unit: Unit | None = None
+        self._charted_on: SliceGrid | None = None
         self._is_open = self._renews = False
         self._plot_timer = QTimer(singleShot=True, interval=_PLOT_DELAY)
         self._chart_timer = QTimer(singleShot=True, interval=_CHART_DELAY)
@@ -175,7 +176,8 @@ class ProfileView:
             if not self.current:
                 self._layers.remove("curves")
             elif layer is not None:
-                is_new = not layer.nshapes
+                is_new = not layer.nshapes or self._charted_on != self._layers.frame.grid
+                self._charted_on = self._layers.frame.grid
                 draw_charts(layer, self._layers.frame, self.current)
                 if is_new:
                     self._layers.zoom()

@@ -72,7 +72,7 @@ def open_sample(workspace: Workspace, generate: Callable[[], Sample]) -> None:
         pipeline = Pipeline(sample.sinogram)
         known = KnownRegion(tuple(Shape.disc(*disc) for disc in sample.known_discs))
         result = pipeline.reconstruct(replace(recipe, known=known), progress)
-        return replace(_restored("the sample", pipeline, result), truth=sample.truth)
+        return replace(_restored("Sample", pipeline, result), truth=sample.truth)
 
     _open(workspace, work)
 
@@ -179,7 +179,7 @@ def _saved_slice(path: Path, image: Image, progress: Progress) -> Found:
             raise InputError("It was made from a sample or a layer. Open that, then load this file as a recipe.")
         if not recipe.source.exists():
             raise InputError(f"Its scan, {recipe.source}, is gone. Open the scan, then load this file as a recipe.")
-        opened = _made_again(path.name, recipe.source, recipe, progress)
+        opened = _made_again(recipe.source.name, recipe.source, recipe, progress)
     except InputError as error:
         return picture(image), Message(f"{path.name} is shown, but cannot be worked on. {error}", True)
     corrected = opened.results.corrected if opened.results else None
