@@ -39,7 +39,7 @@ ENTRIES = {
     "center": ["47", "x"],
     "method": ["direct", "direct", "iterative"],
 }
-CHECK_EVERY = 15  # steps; a check costs a fresh run
+CHECK_EVERY = 11  # steps; a check costs a fresh run
 
 
 class Walk(User):

@@ -74,6 +74,13 @@ def test_same_settings_are_taken_on_request_with_the_next_scans_own_centre(desk,
     assert desk.values == [0, 40, 0] * with_region
 
 
+def test_same_settings_from_a_single_sinogram_leave_the_next_scan_on_its_middle_row(desk):
+    desk.open()
+    desk.open(write_scan(desk.folder / "next.h5", rows=5))
+    desk.do(opening.reuse_last_scan, with_region=False)
+    assert desk.workspace.slice.raw.row == 2
+
+
 def test_a_broken_file_leaves_the_open_scan_as_it_was(desk, worked):
     (desk.folder / "broken.tif").write_bytes(b"not an image")
     desk.open(desk.folder / "broken.tif")

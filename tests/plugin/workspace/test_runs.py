@@ -6,8 +6,9 @@ import h5py
 import numpy as np
 import pytest
 from plugin.user import TRUTH, error_of, key_of
-from scenes import SAMPLE, WIDTH, write_exchange, write_scan
+from scenes import DISC, SAMPLE, WIDTH, write_exchange, write_scan
 
+from napari_localtomo.cli import main
 from napari_localtomo.core.errors import log_path
 from napari_localtomo.core.geometry import even_angles
 from napari_localtomo.phantoms import project
@@ -205,3 +206,11 @@ def test_phase_retrieval_takes_the_files_energy_and_asks_for_the_rest(desk):
     assert "needs the distance" in desk.message
     desk.set("distance", "10")
     assert np.abs(np.diff(desk.workspace.slice.fbp[30, 15:50])).max() < 0.5 * np.abs(np.diff(sharp[30, 15:50])).max()
+
+
+def test_the_command_line_logs_an_unexpected_error_too(sinogram_file, monkeypatch, capsys):
+    monkeypatch.setattr(pipeline, "solve", lambda *arguments: 1 / 0)
+    assert main(["correct", str(sinogram_file), *DISC, "-o", str(sinogram_file.with_name("out.tif"))]) == 1
+    assert str(log_path()) in capsys.readouterr().err
+    assert "1 / 0" in log_path().read_text(encoding="utf-8")
+    log_path().unlink()

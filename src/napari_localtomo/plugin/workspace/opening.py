@@ -104,7 +104,7 @@ def reuse_last_scan(workspace: Workspace, *, with_region: bool) -> None:
     """Take the last scan's settings. A centre that was found there is not taken, since this scan has its own."""
     if (last := workspace.last_scan) is None:
         return
-    now, row = workspace.settings, last.settings.row
+    now, row = workspace.settings, last.row
     settings = replace(last.settings, row=row if row is not None and row < workspace.rows else now.row)
     if last.finds_center:
         settings = settings.with_entry(CENTER, now.entries[CENTER])
@@ -179,7 +179,7 @@ def _saved_slice(path: Path, image: Image, progress: Progress) -> Found:
             raise InputError("It was made from a sample or a layer. Open that, then load this file as a recipe.")
         if not recipe.source.exists():
             raise InputError(f"Its scan, {recipe.source}, is gone. Open the scan, then load this file as a recipe.")
-        opened = _made_again(recipe.source.name, recipe.source, recipe, progress)
+        opened = _made_again(f"{path.name}, from {recipe.source.name}", recipe.source, recipe, progress)
     except InputError as error:
         return picture(image), Message(f"{path.name} is shown, but cannot be worked on. {error}", True)
     corrected = opened.results.corrected if opened.results else None

@@ -42,6 +42,8 @@ class LastScan:
 
     name: str
     settings: Settings
+    row: int | None
+    """None where it had only one."""
     region: Region
     finds_center: bool
 

@@ -190,7 +190,7 @@ class Workspace:
             self.worker.cancel()
             self.surveyor.cancel()
             if self.scan and self.results and self.scan.truth is None:
-                self.last_scan = LastScan(self.scan.name, self.settings, self.region, self.finds_center)
+                self.last_scan = LastScan(self.scan.name, self.settings, self.row, self.region, self.finds_center)
             self._start(scan)
             self._survey()
             self.tell(scan.message)
