@@ -39,7 +39,7 @@ ENTRIES = {
     "center": ["47", "x"],
     "method": ["direct", "direct", "iterative"],
 }
-CHECK_EVERY = 11  # steps; a check costs a fresh run
+CHECK_EVERY = 12  # steps; a check costs a fresh run
 
 
 class Walk(User):
@@ -146,6 +146,13 @@ class Walk(User):
             saving.save_result(self.workspace, path)
             wait_until(lambda: not self.workspace.saver.busy)
             self.files.append(path)
+
+    def do_volume(self):
+        if self.workspace.rows > 1 and self.controls.volume.button.enabled:
+            self.controls.volume.run(self.folder / f"volume-{self.draws}.h5")
+            self.settle()
+            return self.controls.volume.note.value
+        return None
 
     def do_delete_layer(self):
         if self.names:

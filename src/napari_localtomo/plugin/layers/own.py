@@ -16,6 +16,7 @@ from napari_localtomo.plugin.layers.transform import WorldTransform
 from napari_localtomo.plugin.workspace.pictures import Picture
 from napari_localtomo.plugin.workspace.units import Unit
 
+_FILLED = 0.95  # of the canvas, as in napari's own fit
 _COLORMAPS = {"correction": "viridis", "uncertainty": "magma"}
 
 
@@ -150,17 +151,27 @@ class OwnLayers:
             return
         curves, (height, width) = self.get("curves"), self.viewer.canvas.size
         if curves is None or not (curves.nshapes and curves.visible):
-            self.viewer.fit_to_view(layers=[image])
+            self._fit(image)
         elif with_curves or width > 1.4 * height:
-            self.viewer.fit_to_view(layers=[image, curves])
+            self._fit(image, curves)
         else:
-            self.viewer.fit_to_view(layers=[image])
+            self._fit(image)
             # Just far enough to the side that no chart is cut in half.
             camera, (left, right) = self.viewer.scene.camera, image.extent.world[:, -1]
             camera.center = (
                 *camera.center[:2],
                 min(camera.center[2], 1.04 * right - 0.04 * left - width / camera.zoom / 2),
             )
+
+    def _fit(self, *layers: Layer) -> None:
+        viewer, camera = self.viewer, self.viewer.scene.camera
+        if all(layer.ndim == viewer.dims.ndim for layer in layers):
+            viewer.fit_to_view(layers=layers)
+            return
+        # napari cannot fit the view to a 2-D layer while there is a volume.
+        corners = np.vstack([layer.extent.world[:, -2:] for layer in layers])
+        camera.center = camera.center[0], *(corners.min(axis=0) + corners.max(axis=0)) / 2
+        camera.zoom = _FILLED * np.min(viewer.canvas.viewbox_size(viewer.layers) / np.ptp(corners, axis=0))
 
     def outline(self) -> None:
         """Draw the field of view."""
