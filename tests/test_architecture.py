@@ -70,7 +70,7 @@ def test_a_part_imports_only_from_below(name):
 
 def test_the_architecture_page_lists_the_package_in_the_order_of_its_imports():
     page = (SOURCE.parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| `([a-z/.]+)` \|", page, re.MULTILINE)
+    listed = re.findall(r"^\| `([a-z/.]+)` \|", page.split("\n## ")[0], re.MULTILINE)
     assert [name.removesuffix(".py").rstrip("/") for name in listed if name.count("/") < 2] == LAYERS
     folders = {f"{path.parent.relative_to(SOURCE).as_posix()}/" for path in SOURCE.glob("*/**/__init__.py")}
     assert {name for name in listed if name.endswith("/")} == folders

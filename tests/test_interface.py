@@ -16,7 +16,7 @@ from napari_localtomo.workflow.recipe import SECTIONS
 SIGNATURES = {
     "padded_fbp": "sinogram * angles=None center=None backend=auto filter=ram-lak pad_mode=edge pad_width=0.5",
     "correct": "sinogram known_mask known_values=None * angles=None center=None method=direct sigma=None spacing=None "
-    "extended_size=None backend=auto progress=silent options",
+    "extended_size=None outline=None known_tolerance=0.0 backend=auto progress=silent options",
     "prepare": "sinogram * angles=None center=None progress=silent options",
     "find_center": "sinogram * angles=None",
     "open_scan": "path options",
@@ -35,7 +35,7 @@ OPTIONS = {
     "phase": "delta_beta energy distance",
     "detector": "center tilt=0.0 pixel_size columns binning=1 half_acquisition=auto",
     "fbp": "filter=ram-lak pad_mode=edge pad_width=0.5 backend=auto",
-    "correction": "method=direct sigma spacing extended_size iterations uniform_phases=True",
+    "correction": "method=direct sigma spacing extended_size outline iterations uniform_phases=True",
     "volume": "rows follow_similar=False",
 }
 CHOICES = {
@@ -79,7 +79,7 @@ def test_results_have_the_documented_attributes(tmp_path):
     scan = open_scan(write_scan(tmp_path / "scan.h5"))
     prepared, correction = prepare(scan.sinogram(0)), correct(scan.sinogram(0), disc(WIDTH, 8, -18, -14), 0)
     assert isinstance(correction, napari_localtomo.Correction)
-    assert spelled(prepared.correct) == "known_mask known_values=None * progress=silent"
+    assert spelled(prepared.correct) == "known_mask known_values=None * known_tolerance=0.0 progress=silent"
     assert spelled(scan.sinogram) == "row=0"
     manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
     for thing, names in zip((correction, correction.verdicts[0], prepared, scan), ATTRIBUTES.values(), strict=True):

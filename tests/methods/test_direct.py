@@ -148,15 +148,16 @@ def test_the_extended_image_holds_the_slice_and_projects_back_onto_the_data():
     assert np.hypot(*(offsets(320)[list(brightest)] - (-60, 75))) < 12
 
 
-def test_the_uncertainty_covers_the_error_and_is_least_at_the_known_region():
-    options = {"uniform_phases": False}
-    one, two = (correct(scan(noise=0.5), labels(*PORES[:count]), 0, **options) for count in (1, 2))
+def test_the_uncertainty_covers_the_error_and_is_least_at_the_known_region(prepared):
+    one, two = (prepared.correct(labels(*PORES[:count]), 0) for count in (1, 2))
     inner = disc(WIDTH, 0.425 * WIDTH)
-    error = cupping(one.image, draw(SAMPLE, WIDTH))
-    assert np.mean(np.abs(error) < 2 * one.uncertainty[inner] + 0.005) > 0.9
-    assert rms(one.uncertainty[inner]) < 5 * rms(error)
-    assert one.uncertainty[core(*PORES[0])].mean() < one.uncertainty[core(*PORES[1])].mean() / 2
-    assert two.uncertainty[core(*PORES[1])].mean() < one.uncertainty[core(*PORES[1])].mean() / 2
+    whole = np.pad(scan(noise=0.5), ((0, 0), (120, 120)))
+    whole[:, :120], whole[:, -120:] = np.split(project(SAMPLE, even_angles(200), WIDTH + 240), [120, -120], axis=1)[::2]
+    error = cupping(one.image, padded_fbp(whole)[120:-120, 120:-120])
+    assert np.mean(np.abs(error) < 2 * one.uncertainty[inner]) > 0.9
+    assert rms(one.uncertainty[inner]) < 4 * rms(error)
+    assert one.uncertainty[core(*PORES[0])].mean() < one.uncertainty[core(*PORES[1])].mean()
+    assert two.uncertainty[core(*PORES[1])].mean() < one.uncertainty[core(*PORES[1])].mean()
 
 
 def test_a_real_density_gradient_is_not_flattened():

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from napari_localtomo.methods.direct.harmonics import exterior_fbp
+from napari_localtomo.core.geometry import even_angles
+from napari_localtomo.methods.direct import body
+from napari_localtomo.methods.direct.harmonics import exterior_fbp, waves
 from napari_localtomo.methods.direct.mixture import Mixture, Observations
+from napari_localtomo.phantoms import Ellipse, project
 
 
 def ramp_filtered_backprojection(profile, order, radius):
@@ -28,6 +31,19 @@ def test_the_exterior_kernel_is_the_fbp_of_what_lies_beyond_the_detector(order):
     offsets, values, radii = np.array([1, 1.3, 2, 4]), np.array([0, 0.8, -0.3, 0]), np.array([0, 0.4, 0.95])
     expected = [ramp_filtered_backprojection(lambda t: np.interp(t, offsets, values), order, r) for r in radii]
     np.testing.assert_allclose(exterior_fbp(radii, offsets)[order] @ values, expected, rtol=1e-6, atol=1e-10)
+
+
+def test_a_bodys_harmonics_are_those_of_its_analytic_projections():
+    radius, edges, angles = 50, np.linspace(0, 1, 6), even_angles(360) * 2
+    lines = project([Ellipse(1, -30, 45, 120, 120)], angles, 2 * radius)[:, radius:] / radius
+    expected = waves(angles) @ lines.reshape(len(angles), 5, -1).mean(axis=2) / len(angles)
+    middle = np.array([45, 30]) / 120
+    log_radii = np.log(120 / radius) + body.disc_radii(middle / np.sqrt(1 - middle @ middle))
+    sectors = body.on_data(edges)
+    np.testing.assert_allclose(sectors.effect(log_radii), expected, atol=3e-3)
+    change = np.cos(3 * body.SPOKES)
+    difference = (sectors.effect(log_radii + 1e-3 * change) - sectors.effect(log_radii - 1e-3 * change)) / 2e-3
+    np.testing.assert_allclose(sectors.slopes(log_radii, change[:, None])[..., 0], difference, atol=5e-3)
 
 
 def random_covariance(rng, size):

@@ -85,7 +85,7 @@ def test_a_recipe_saved_by_a_windows_editor_is_read(encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "newer version.*Upgrade"),
+        ('"version": 2', '"version": 3', "newer version.*Upgrade"),
         ('"sigma"', '"sigmaa"', "no setting 'sigmaa'"),
         ('"spacing"', '"sigma"', "'sigma' is given twice"),
         ('"sigma": null', '"sigma": "__import__(\'os\')"', "σ must be a finite number"),

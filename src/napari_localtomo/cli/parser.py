@@ -2,12 +2,16 @@
 
 import argparse
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from napari_localtomo import __version__
 from napari_localtomo.cli import commands
 from napari_localtomo.cli.settings import FIND, UNKNOWN
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.options import Option
+from napari_localtomo.region.known_region import parse_value
 from napari_localtomo.workflow.recipe import SECTIONS, SLICE_SECTIONS
 
 _NEGATIVE = re.compile(r"-\.?\d")
@@ -64,10 +68,13 @@ def _add_run(parser: argparse.ArgumentParser, output: str) -> None:
         nargs=4,
         action="append",
         metavar=("ROW", "COL", "RADIUS", "VALUE"),
-        help=f"A disc in slice pixels; may be repeated. A VALUE of '{UNKNOWN}' has it measured.",
+        help=f"A disc in slice pixels; may be repeated. A VALUE of '{UNKNOWN}' has it measured, and one "
+        "such as 40+-2 has a tolerance.",
     )
     known.add_argument("--known-mask", type=Path, metavar="MASK.tif", help="An image that is not 0 on Ω.")
-    known.add_argument("--known-value", type=float, metavar="V", help="The value on that mask.")
+    known.add_argument(
+        "--known-value", type=known_value, metavar="V", help="The value on that mask, or VALUE+-TOLERANCE."
+    )
     # argparse takes only plain decimals for negative numbers, and -3e-5 for a flag.
     parser._negative_number_matcher = _NEGATIVE
 
@@ -82,6 +89,8 @@ def _add_sections(parser: argparse.ArgumentParser, *sections: str) -> None:
                 details = {"action": argparse.BooleanOptionalAction}
             elif option.parts:
                 details |= {"nargs": len(option.parts), "metavar": tuple(part.upper() for part in option.parts)}
+            elif option.parse:
+                details["type"] = partial(worded, option)
             elif name in ("center", "tilt"):
                 details["type"], help = number, f"{help} '{FIND}' finds it."
             group.add_argument(f"--{name.replace('_', '-')}", help=help.replace("%", "%%"), **details)
@@ -91,6 +100,21 @@ def count(text: str) -> int:
     if int(text) < 1:
         raise ValueError(text)
     return int(text)
+
+
+def known_value(text: str) -> tuple[float, float]:
+    """A number that is not finite is left for the run to refuse, as bad input and not as a malformed flag."""
+    try:
+        return float(text), 0.0
+    except ValueError:
+        return parse_value(text)
+
+
+def worded(option: Option, text: str) -> Any:
+    try:
+        return option.check(text) if not text.lstrip("-").isdigit() else int(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def number(text: str) -> float | str:

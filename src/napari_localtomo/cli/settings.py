@@ -10,7 +10,7 @@ import tifffile
 
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.region.compressed import CompressedPlane
-from napari_localtomo.region.known_region import KnownRegion, Shape
+from napari_localtomo.region.known_region import KnownRegion, Shape, parse_value
 from napari_localtomo.scans.stacks import reading
 from napari_localtomo.storage.results import load_recipe
 from napari_localtomo.workflow.pipeline import Pipeline
@@ -49,7 +49,8 @@ def run_settings(arguments: Namespace, pipeline: Pipeline) -> Recipe:
         known = KnownRegion(tuple(_disc(*disc) for disc in arguments.known_disc or ()))
         if arguments.known_mask:
             labels = _mask(arguments.known_mask, pipeline.scan(recipe).shape[1])
-            known = replace(known, labels=labels, label_values={1: arguments.known_value})
+            value, tolerance = arguments.known_value
+            known = replace(known, labels=labels, label_values={1: value}, label_tolerances={1: tolerance})
         return replace(recipe, known=known)
     if not arguments.recipe:
         raise InputError("No known region was given. Use --known-disc, --known-mask or --recipe.")
@@ -97,10 +98,11 @@ def _warn_of_idle_flags(arguments: Namespace, recipe: Recipe) -> None:
 
 def _disc(row: str, column: str, radius: str, value: str) -> Shape:
     try:
-        numbers = float(row), float(column), float(radius), None if value == UNKNOWN else float(value)
+        numbers = float(row), float(column), float(radius)
+        given = (None, 0.0) if value == UNKNOWN else parse_value(value)
     except ValueError as error:
         raise InputError(f"--known-disc takes four numbers, not {row} {column} {radius} {value}.") from error
-    return Shape.disc(*numbers)
+    return Shape.disc(*numbers, *given)
 
 
 def _mask(path: Path, rows: int) -> dict[int | None, CompressedPlane]:

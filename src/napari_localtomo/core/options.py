@@ -1,7 +1,7 @@
 """Options that are defined once, for the Python interface, the panel, the command line and the recipe."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -31,9 +31,17 @@ class Option:
     """Shown beside the label, where it is not obvious."""
     rare: bool = False
     """Folded away in the panel."""
+    parse: Callable[[str], Any] | None = None
+    """For an option that may be typed in words. It gives a number, or an object of the class `worded`."""
+    worded: type | None = None
+    """Its `str` is the words again, which is how it is shown and stored."""
 
     def check(self, value: Any) -> Any:
         """The value as a plain Python object of the right kind."""
+        if self.parse and isinstance(value, str):
+            value = self.parse(value)
+        if self.worded and isinstance(value, self.worded):
+            return value
         if not self.parts:
             return self._check_one(value)
         if not isinstance(value, list | tuple) or len(value) != len(self.parts):

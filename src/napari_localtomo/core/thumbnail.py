@@ -19,7 +19,7 @@ class Thumbnail:
     """The offsets of its rows and columns from the rotation axis, in radii of the field of view."""
 
     @classmethod
-    def of(cls, image: Array, radius: float, size: int) -> "Thumbnail":
+    def of(cls, image: Array, radius: float, size: float) -> "Thumbnail":
         """The field of view of a slice, binned to at most `size` pixels across."""
         step = int(np.ceil(2 * radius / size))
         count = min(len(image), int(2 * radius) + 1) // step
@@ -40,8 +40,17 @@ class Thumbnail:
     @cached_property
     def contrast(self) -> float:
         """The range of the sample's values, or a part of their level where they are all alike."""
-        low, middle, high = np.percentile(ndimage.gaussian_filter(self.image, 2)[self.distance < 0.9], [1, 50, 99])
+        low, middle, high = np.percentile(self._smooth_values, [1, 50, 99])
         return float(max(high - low, 0.3 * abs(middle))) or 1.0
+
+    @cached_property
+    def contrast_with_air(self) -> float:
+        """The range of the sample's values together with 0."""
+        return float(np.ptp([0, *np.percentile(self._smooth_values, [2, 98])])) or 1.0
+
+    @cached_property
+    def _smooth_values(self) -> Array:
+        return ndimage.gaussian_filter(self.image, 2)[self.distance < 0.9]
 
     def edges(self, tolerance: float) -> tuple[float, Array, float]:
         """The least blur that brings the noise under this part of the contrast, the gradient there, and its noise."""

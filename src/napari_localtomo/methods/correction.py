@@ -55,7 +55,7 @@ class Correction:
     misfit: float | None = None
     """The RMS of image - u₀ over Ω, noise included. None where no value was known."""
     quantitative: bool = False
-    """Whether a known value fixed the grey levels."""
+    """Whether the grey levels are fixed: by a known value, or because the scan is not truncated."""
     verdicts: tuple[Verdict, ...] = ()
     """From the direct method, each piece of Ω checked against the others, or measured if its value is unknown."""
     notes: tuple[str, ...] = ()

@@ -1,15 +1,21 @@
 """What a correction method is given, and what it must do."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.core.lengths import Millimetres, pixels_per_mm
 from napari_localtomo.core.options import Options, option
 from napari_localtomo.core.progress import Progress
 from napari_localtomo.methods.correction import Correction
+from napari_localtomo.region.outline import FORMS, Outline
 from napari_localtomo.region.pieces import Piece
 
 MAX_SPACING_PER_SIGMA = 2.0
+ROOM = 1.05
+"""An automatic N₂ over the diameter of the disc about the axis that holds the sample."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +31,21 @@ class MethodOptions(Options):
     spacing: float | None = option(
         None, "s", "Distance between blobs, in pixels of the slice; at most 2σ.", minimum=0.5
     )
-    extended_size: int | None = option(
-        None, "N₂", "Width of the extended image, in pixels of the slice: a little over the sample's diameter.", int
+    extended_size: int | Millimetres | None = option(
+        None,
+        "N₂",
+        "Width of the extended image, a little over the sample's diameter: in pixels of the slice, or as in '4.5 mm'.",
+        int,
+        parse=Millimetres.parse,
+        worded=Millimetres,
+    )
+    outline: Outline | None = option(
+        None,
+        "Outline",
+        f"The sample's outer surface, roughly: {FORMS}. Lengths are pixels of the slice, from the rotation axis.",
+        str,
+        parse=Outline.parse,
+        worded=Outline,
     )
     iterations: int | None = option(
         None, "Iterations", "Conjugate-gradient steps of the iterative method.", int, minimum=1, rare=True
@@ -34,7 +53,7 @@ class MethodOptions(Options):
     uniform_phases: bool = option(
         True,
         "Level uniform phases",
-        "Let the direct method take areas without edges as nearly uniform. Turn off to study gentle density gradients.",
+        "Let the direct method take each phase as nearly uniform. Turn off to study a gentle gradient without pores.",
         bool,
         rare=True,
     )
@@ -47,9 +66,21 @@ class MethodOptions(Options):
                 f"and would print their grid on the slice. Keep s at most {MAX_SPACING_PER_SIGMA:g}σ."
             )
 
+    def in_pixels(self, grid: SliceGrid | None) -> "MethodOptions":
+        """The same with no length in mm, which is how methods take them."""
+        size = self.extended_size
+        if isinstance(size, Millimetres):
+            size = math.ceil(size.value * pixels_per_mm(grid, "N₂") - 1e-6)
+        return replace(self, extended_size=size, outline=self.outline and self.outline.in_pixels(grid))
+
+    @property
+    def extended_pixels(self) -> int | None:
+        assert not isinstance(self.extended_size, Millimetres)
+        return self.extended_size
+
     def check_against(self, width: int) -> None:
         """Refuse what makes no sense on a detector of this width."""
-        if self.extended_size is not None and self.extended_size < width:
+        if self.extended_pixels is not None and self.extended_pixels < width:
             raise InputError(
                 f"The extended size N₂ = {self.extended_size} is below the width of the slice, N = {width}. "
                 "Give a little over the sample's diameter, in pixels of the slice."

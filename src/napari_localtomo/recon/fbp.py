@@ -113,6 +113,20 @@ def _ramp(length: int, window: str) -> Array:
     return (fft.rfft(kernel).real * _WINDOWS[window](fft.rfftfreq(length))).astype(np.float32)
 
 
+def pixel_noise(sinogram: Sinogram, geometry: Geometry) -> float:
+    """The standard deviation that the sinogram's photon noise gives to a pixel of its FBP.
+
+    It is measured on third differences between views, near the axis, where the sample's features move least.
+    """
+    reach, middle = max(2, round(geometry.radius / 16)), round(geometry.center)
+    near_axis = sinogram[np.argsort(geometry.angles), middle - reach : middle + reach + 1].astype(float)
+    if len(near_axis) < 4:
+        return 0.0
+    # The differences along the views cancel a flickering beam. The two stencils' squares sum to 20 and to 2.
+    noise = 1.4826 * np.median(np.abs(np.diff(np.diff(near_axis, 3, axis=0), axis=1))) / np.sqrt(40)
+    return float(noise * np.sqrt(np.sum(geometry.weights**2) / 12))
+
+
 def padded_fbp(
     sinogram: ArrayLike,
     *,

@@ -1,5 +1,6 @@
 """Ω as the user describes it: shapes and labels with their values, on one detector row or on all."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -9,12 +10,27 @@ from skimage.measure import grid_points_in_poly
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import LARGEST_VALUE
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.region.compressed import CompressedPlane
-from napari_localtomo.region.pieces import Piece, make_piece, pieces_from_mask
+from napari_localtomo.region.pieces import TOLERANCE, Piece, make_piece, pieces_from_mask
 
 Point = tuple[float, float]
 Plane = Array | CompressedPlane
+
+
+def parse_value(text: str) -> tuple[float, float]:
+    """u₀ and its tolerance, from '40', '40 ± 2', '40+-2' or '40 +/- 5%'."""
+    value, *rest = re.split(r"±|\+/?-", text.replace("−", "-"), maxsplit=1)
+    spread = rest[0].strip() if rest else "0"
+    try:
+        number, tolerance = float(value), float(spread.removesuffix("%"))
+    except ValueError:
+        hint = " Use a point for decimals." if "," in text else ""
+        raise InputError(f"u₀ must be a number, or one with a tolerance as in 40 ± 2, not {text!r}.{hint}") from None
+    if not abs(number) < LARGEST_VALUE:
+        raise InputError(f"u₀ must be a finite number, not {text!r}.")
+    return number, TOLERANCE.check(tolerance * (abs(number) / 100 if spread.endswith("%") else 1))
 
 
 @dataclass(frozen=True)
@@ -27,13 +43,17 @@ class Shape:
     """u₀ in the slice's displayed unit. None for uniform, value unknown."""
     row: int | None = None
     """The detector row that it was drawn on. None for a shape that holds on all rows."""
+    tolerance: float = 0.0
+    """The standard deviation of u₀, in its unit."""
 
     @classmethod
-    def disc(cls, row: float, column: float, radius: float, value: float | None) -> "Shape":
+    def disc(cls, row: float, column: float, radius: float, value: float | None, tolerance: float = 0.0) -> "Shape":
         if not (np.isfinite([row, column, radius]).all() and radius > 0):
             raise InputError(f"A known disc needs a position and a radius above 0, not {row:g} {column:g} {radius:g}.")
         corners = ((-1, -1), (-1, 1), (1, 1), (1, -1))
-        return cls("ellipse", tuple((row + y * radius, column + x * radius) for y, x in corners), value)
+        return cls(
+            "ellipse", tuple((row + y * radius, column + x * radius) for y, x in corners), value, None, tolerance
+        )
 
     def pixels(self, width: int) -> tuple[Array, Array]:
         """The rows and columns of the pixels, in a slice of this width, whose centres the shape covers."""
@@ -77,6 +97,7 @@ class KnownRegion:
     """u₀ per pixel. It replaces the value of every shape and label that has one."""
     drawn_on: DrawnOn | None = None
     """None for a region that was given for whatever slice it is used on."""
+    label_tolerances: Mapping[int, float] = field(default_factory=dict)
 
     def on(self, row: int) -> "KnownRegion":
         """The part that holds on one detector row."""
@@ -100,6 +121,12 @@ class KnownRegion:
         """The typed value of each shape, then of each label."""
         return [*(shape.value for shape in self.shapes), *self.label_values.values()]
 
+    @property
+    def tolerances(self) -> list[float]:
+        """In the order of `values`."""
+        of_labels = (self.label_tolerances.get(number, 0.0) for number in self.label_values)
+        return [*(shape.tolerance for shape in self.shapes), *of_labels]
+
     def check_against(self, grid: SliceGrid) -> None:
         """Refuse a slice on which the coordinates or the values would mean something else."""
         drawn, now = self.drawn_on, DrawnOn.of(grid)
@@ -108,7 +135,11 @@ class KnownRegion:
                 f"Ω was drawn on a slice of {drawn.width} pixels binned by {drawn.binning}, and this one has "
                 f"{now.width} binned by {now.binning}. Use the same columns and binning, or draw Ω again."
             )
-        if drawn and drawn.unit != now.unit and (any(self.values) or self.value_image is not None):
+        if (
+            drawn
+            and drawn.unit != now.unit
+            and (any(self.values) or any(self.tolerances) or self.value_image is not None)
+        ):
             raise InputError(
                 f"The values of Ω are in {drawn.unit}, and this slice is in {now.unit}. "
                 "Use the same pixel size as when they were typed, or give them again."
@@ -127,13 +158,16 @@ class KnownRegion:
             for (number, value), piece in zip(here.label_values.items(), labelled, strict=True):
                 parts.append((f"label {number}", piece.rows, piece.columns, value))
         pieces = []
-        for name, rows, columns, value in parts:
-            piece = make_piece(name, rows, columns, value if value is None or image is None else image)
-            pieces.append(Piece(name, rows, columns, None if piece.values is None else piece.values * grid.per_pixel))
+        for (name, rows, columns, value), tolerance in zip(parts, here.tolerances, strict=True):
+            piece = make_piece(name, rows, columns, value if value is None or image is None else image, tolerance)
+            values = None if piece.values is None else piece.values * grid.per_pixel
+            pieces.append(replace(piece, values=values, tolerance=piece.tolerance * grid.per_pixel))
         return pieces
 
     def same_as(self, other: "KnownRegion | None") -> bool:
         if other is None or (self.shapes, self.label_values) != (other.shapes, other.label_values):
+            return False
+        if self.tolerances != other.tolerances:
             return False
         if set(self.labels) != set(other.labels) or (self.value_image is None) != (other.value_image is None):
             return False

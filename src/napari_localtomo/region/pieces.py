@@ -1,7 +1,7 @@
 """The known region Ω: pieces of the slice, and the values u₀ that they are known to have."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +9,12 @@ from scipy import ndimage
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.core.geometry import Geometry, unusable
+from napari_localtomo.core.geometry import LARGEST_VALUE, Geometry, unusable
+from napari_localtomo.core.options import Option
 
 KnownValues = ArrayLike | Mapping[int, float | None]
+KnownTolerance = float | Mapping[int, float]
+TOLERANCE = Option("The tolerance of u₀", "", minimum=0, maximum=LARGEST_VALUE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +26,18 @@ class Piece:
     columns: Array
     values: Array | None
     """u₀ at each pixel, in attenuation per pixel. None for a piece that is uniform but of unknown value."""
+    tolerance: float = 0.0
+    """The standard deviation of u₀, in the same unit. Pieces with the same u₀ and tolerance share one error."""
 
     def sample(self, image: Array) -> Array:
         return image[self.rows, self.columns]
 
     def select(self, kept: Array) -> "Piece":
-        return Piece(self.name, self.rows[kept], self.columns[kept], None if self.values is None else self.values[kept])
+        values = None if self.values is None else self.values[kept]
+        return replace(self, rows=self.rows[kept], columns=self.columns[kept], values=values)
 
 
-def make_piece(name: str, rows: Array, columns: Array, value: ArrayLike | None) -> Piece:
+def make_piece(name: str, rows: Array, columns: Array, value: ArrayLike | None, tolerance: float = 0.0) -> Piece:
     """A piece from its pixels and a number, an image of the slice's size, or None."""
     if value is None:
         return Piece(name, rows, columns, None)
@@ -41,10 +47,12 @@ def make_piece(name: str, rows: Array, columns: Array, value: ArrayLike | None) 
     values = np.full(len(rows), np.ma.filled((given[rows, columns] if given.ndim else given).astype(float), np.nan))
     if unusable(values).any():
         raise InputError(f"The known value of {name} is NaN or infinite. Give a finite value on every pixel of Ω.")
-    return Piece(name, rows, columns, values)
+    return Piece(name, rows, columns, values, TOLERANCE.check(tolerance))
 
 
-def pieces_from_mask(mask: ArrayLike, values: KnownValues | None, width: int) -> list[Piece]:
+def pieces_from_mask(
+    mask: ArrayLike, values: KnownValues | None, width: int, tolerance: KnownTolerance = 0.0
+) -> list[Piece]:
     """The pieces of a boolean mask (its connected parts) or of an integer one (its labels)."""
     labels = np.asarray(mask)
     if labels.shape != (width, width):
@@ -62,7 +70,7 @@ def pieces_from_mask(mask: ArrayLike, values: KnownValues | None, width: int) ->
     if not len(rows):
         raise InputError("The known region Ω is empty. Mark some pixels, or give no region for an unconstrained run.")
     if labels.dtype.kind == "b":
-        if isinstance(values, Mapping):
+        if isinstance(values, Mapping) or isinstance(tolerance, Mapping):
             raise InputError("Values by label need a mask of integer labels, and this one is boolean.")
         box = labels[rows[0] : rows[-1] + 1, columns.min() : columns.max() + 1]
         owners = ndimage.label(box, np.ones((3, 3)))[0][box]
@@ -75,7 +83,8 @@ def pieces_from_mask(mask: ArrayLike, values: KnownValues | None, width: int) ->
         if isinstance(values, Mapping) and number not in values:
             raise InputError(f"Label {number} of the known mask has no value. Give one, or remove the label.")
         value = values[number] if isinstance(values, Mapping) else values
-        pieces.append(make_piece(f"region {number}", rows[members], columns[members], value))
+        own = tolerance.get(number, 0.0) if isinstance(tolerance, Mapping) else tolerance
+        pieces.append(make_piece(f"region {number}", rows[members], columns[members], value, own))
     return pieces
 
 

@@ -18,6 +18,10 @@ class Verdict:
     """The standard deviation of the estimate, noise included."""
     flag: Literal["contradiction", "edge"] | None
 
+    @classmethod
+    def unused(cls, name: str) -> "Verdict":
+        return cls(name=name, given=None, estimate=math.nan, deviation=math.nan, flag=None)
+
 
 def describe_verdict(verdict: Verdict, per_pixel: float, unit: str) -> str:
     if math.isnan(verdict.estimate):
@@ -28,7 +32,7 @@ def describe_verdict(verdict: Verdict, per_pixel: float, unit: str) -> str:
     else:
         text = f"is given as {verdict.given / per_pixel:.4g}; without it, the prediction is {estimate}."
     if verdict.flag == "contradiction":
-        text += " That contradicts the rest: check its value."
+        text += " That contradicts the other known values: check them."
     elif verdict.flag == "edge":
         text += " It is not uniform and seems to straddle an edge: shrink or move it."
     return f"{verdict.name.capitalize()} {text}"

@@ -15,10 +15,11 @@ from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.options import Option, Options
 from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.known_region import DrawnOn, KnownRegion, Shape
+from napari_localtomo.region.pieces import TOLERANCE
 from napari_localtomo.scans.own_files import SOFTWARE
 from napari_localtomo.workflow.recipe import SECTIONS, Recipe
 
-FORMAT, VERSION = "napari-localtomo recipe", 1
+FORMAT, VERSION = "napari-localtomo recipe", 2
 _ROW = Option("A row", "", int, minimum=0)
 _VALUE = Option("A known value", "")
 _VERTEX = Option("A vertex", "", parts=("row", "column"))
@@ -72,8 +73,10 @@ def require_version(found: int, newest: int, what: str) -> None:
 
 
 def _section_to_json(options: Options) -> dict[str, Any]:
-    values = asdict(options)
+    values = {name: getattr(options, name) for name in options.described()}
     for name, (option, _) in options.described().items():
+        if option.worded and isinstance(values[name], option.worded):
+            values[name] = str(values[name])
         # A recipe is used from other folders, and on other machines of a cluster.
         if option.file and values[name] and (Path(values[name]).exists() or glob.glob(values[name])):  # noqa: PTH207
             values[name] = str(Path(values[name]).absolute())
@@ -83,8 +86,12 @@ def _section_to_json(options: Options) -> dict[str, Any]:
 def _region_to_json(known: KnownRegion) -> dict[str, Any]:
     return {
         "drawn_on": known.drawn_on and asdict(known.drawn_on),
-        "shapes": [{"kind": s.kind, "value": s.value, "row": s.row, "vertices": s.vertices} for s in known.shapes],
+        "shapes": [
+            {"kind": s.kind, "value": s.value, "tolerance": s.tolerance, "row": s.row, "vertices": s.vertices}
+            for s in known.shapes
+        ],
         "label_values": {str(number): value for number, value in known.label_values.items()},
+        "label_tolerances": {str(number): value for number, value in known.label_tolerances.items()},
         "labels": [{"row": row, **CompressedPlane.of(plane).to_json()} for row, plane in known.labels.items()],
         "value_image": None if known.value_image is None else _values_on_region(known).to_json(),
     }
@@ -102,7 +109,7 @@ def _values_on_region(known: KnownRegion) -> CompressedPlane:
 
 
 def _region_from_json(region: dict[str, Any]) -> KnownRegion:
-    _only(region, {"drawn_on", "shapes", "label_values", "labels", "value_image"}, "known_region")
+    _only(region, {"drawn_on", "shapes", "label_values", "label_tolerances", "labels", "value_image"}, "known_region")
     drawn, image = region.get("drawn_on"), region.get("value_image")
     return KnownRegion(
         tuple(_shape_from_json(shape) for shape in region.get("shapes", ())),
@@ -110,15 +117,17 @@ def _region_from_json(region: dict[str, Any]) -> KnownRegion:
         {int(number): _maybe(_VALUE, value) for number, value in region.get("label_values", {}).items()},
         image and CompressedPlane.from_json(image, "f"),
         drawn and DrawnOn(_COUNT.check(drawn["width"]), _COUNT.check(drawn["binning"]), str(drawn["unit"])),
+        {int(number): TOLERANCE.check(value) for number, value in region.get("label_tolerances", {}).items()},
     )
 
 
 def _shape_from_json(shape: dict[str, Any]) -> Shape:
-    _only(shape, {"kind", "value", "row", "vertices"}, "a shape")
+    _only(shape, {"kind", "value", "tolerance", "row", "vertices"}, "a shape")
     kind, vertices = _KIND.check(shape["kind"]), tuple(_VERTEX.check(vertex) for vertex in shape["vertices"])
     if len(vertices) < 3 or (kind == "ellipse" and len(vertices) != 4):
         raise InputError("a polygon has at least 3 vertices, and an ellipse the 4 corners of its box.")
-    return Shape(kind, vertices, _maybe(_VALUE, shape["value"]), _maybe(_ROW, shape.get("row")))
+    value, tolerance = _maybe(_VALUE, shape["value"]), TOLERANCE.check(shape.get("tolerance", 0))
+    return Shape(kind, vertices, value, _maybe(_ROW, shape.get("row")), tolerance)
 
 
 def _maybe(option: Option, value: Any) -> Any:

@@ -49,8 +49,9 @@ def checked_grid(scan: Scan, recipe: Recipe, *, local: bool) -> SliceGrid:
     prepared_rows(scan, 0, 0, recipe.cleaning, recipe.phase, recipe.detector)
     grid = lay_out(scan, recipe.detector).grid
     geometry = Geometry(scan.angles, grid.width, grid.middle, grid.radius)
-    recipe.correction.check_against(grid.width)
-    DirectMethod.check(geometry, recipe.correction)
+    method = recipe.correction.in_pixels(grid)
+    method.check_against(grid.width)
+    DirectMethod.check(geometry, method)
     if known := recipe.known:
         for key in {shape.row or 0 for shape in known.shapes} | {next(iter(known.labels), 0) or 0}:
             require_in_view(known.pieces(grid, key), geometry)

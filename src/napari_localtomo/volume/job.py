@@ -11,6 +11,9 @@ from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.files import atomic
 from napari_localtomo.core.geometry import Geometry, offsets
 from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.methods.protocol import MethodOptions
+from napari_localtomo.preprocess.phase import paganin
+from napari_localtomo.region.pieces import Piece, within_view
 from napari_localtomo.scans import Scan
 from napari_localtomo.volume.records import Record, from_arrays, to_arrays
 from napari_localtomo.workflow.recipe import Recipe
@@ -40,10 +43,25 @@ class Job:
         """For the field of view, which all rows share."""
         return Geometry(self.scan.angles, self.grid.width, self.grid.middle, self.grid.radius)
 
+    @cached_property
+    def method(self) -> MethodOptions:
+        return self.recipe.correction.in_pixels(self.grid)
+
     @property
     def unfinished(self) -> Path:
         """The output, until it is whole and takes its real name."""
         return self.folder / UNFINISHED
+
+    @property
+    def blur(self) -> float:
+        """The length of Paganin's filter, in slice pixels."""
+        kernel = paganin(self.scan, self.recipe.phase, self.recipe.detector)
+        return kernel.length / self.grid.binning if kernel else 0.0
+
+    def pieces(self, row: int) -> list[Piece]:
+        """Ω on one row, within the field of view."""
+        pieces = self.recipe.known.pieces(self.grid, row) if self.recipe.known else []
+        return [piece for piece in within_view(pieces, self.geometry) if len(piece.rows)]
 
     def has(self, kind: type, row: int) -> bool:
         return self._path(kind, row).exists()

@@ -1,15 +1,17 @@
 """What each row adds for the smoother: its step from the row before, and its known region."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from napari_localtomo.core.arrays import Image
 from napari_localtomo.core.thumbnail import Thumbnail
-from napari_localtomo.methods.direct.constraint import Constrainer, Constraint
-from napari_localtomo.methods.direct.mixture import Mixture, Observations
+from napari_localtomo.methods.direct import constants
+from napari_localtomo.methods.direct.constraint import Constrainer, Constraint, joined
+from napari_localtomo.methods.direct.mixture import Mixture
 from napari_localtomo.methods.direct.modes import draw_correction
-from napari_localtomo.region.pieces import Piece, make_piece, within_view
+from napari_localtomo.region.pieces import Piece, make_piece
 from napari_localtomo.region.similar import find_similar
 from napari_localtomo.volume.anchors import Guess, guess, shared_modes
 from napari_localtomo.volume.job import Job
@@ -44,14 +46,19 @@ def link(job: Job, rows: list[int], tick: Tick, segment: Segment) -> None:
     for row in rows:
         (mean, covariance), first, thumbnail = arrivals[row], guesses[row], sides[row].thumbnail
         drawn = []
-        if pieces := _pieces(job, row):
+        if pieces := job.pieces(row):
             image = job.load(Fbp, row).image + draw_correction(first.harmonics, job.axis)
             drawn = _constraints(
                 job, image, thumbnail.contrast, Gaussian(np.zeros(len(modes)), first.covariance), pieces
             )
         trusted = [c for c in drawn if not c.uneven and not _is_other_phase(c, first, thumbnail.contrast)]
         known = _known(drawn), _known(trusted), len(trusted) < len(drawn)
-        job.save(row, Linked(first.harmonics, first.covariance, thumbnail.contrast, Gaussian(mean, covariance), *known))
+        job.save(
+            row,
+            Linked(
+                first.harmonics, first.covariance, first.hidden, thumbnail.contrast, Gaussian(mean, covariance), *known
+            ),
+        )
         tick(1)
 
 
@@ -63,7 +70,7 @@ def follow(job: Job, rows: list[int], tick: Tick) -> None:
     for row in rows:
         draft, contrast = job.load(Draft, row), job.load(Linked, row).contrast
         image = job.load(Fbp, row).image + draw_correction(draft.harmonics, job.axis)
-        uncertainty, drawn = modes.deviation(draft.weights.covariance, job.axis), _pieces(job, row)
+        uncertainty, drawn = modes.deviation(draft.weights.covariance, draft.hidden, job.axis), job.pieces(row)
         pieces: list[Piece] = []
         for value, _ in common:
             level = value * job.grid.per_pixel
@@ -79,11 +86,6 @@ def _constraints(job: Job, image: Image, contrast: float, weights: Gaussian, pie
     return Constrainer(image, job.grid.radius, contrast, shared_modes(job), posterior)(pieces)
 
 
-def _pieces(job: Job, row: int) -> list[Piece]:
-    pieces = job.recipe.known.pieces(job.grid, row) if job.recipe.known else []
-    return [piece for piece in within_view(pieces, job.geometry) if len(piece.rows)]
-
-
 def _is_other_phase(constraint: Constraint, first: Guess, contrast: float) -> bool:
     """As when a shape that was given for all rows has run past the end of its pore."""
     if constraint.piece.values is None:
@@ -95,6 +97,8 @@ def _is_other_phase(constraint: Constraint, first: Guess, contrast: float) -> bo
 def _known(constraints: list[Constraint]) -> KnownOnRow | None:
     if not constraints:
         return None
-    joined = Observations.joined([constraint.observations for constraint in constraints])
-    information = Information(joined.design.T @ joined.design, joined.design.T @ joined.values)
-    return KnownOnRow(information, any(constraint.piece.values is not None for constraint in constraints))
+    # An error in u₀ is the same on every row and would not average out, so it is added to the error map at the end.
+    seen = joined([replace(c, piece=replace(c.piece, tolerance=0.0)) for c in constraints], constants.FIRMNESS)
+    information = Information(seen.design.T @ seen.design, seen.design.T @ seen.values)
+    has_value = any(constraint.piece.values is not None for constraint in constraints)
+    return KnownOnRow(information, has_value, np.mean([constraint.average for constraint in constraints], axis=0))

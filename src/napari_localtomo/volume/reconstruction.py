@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.thumbnail import Thumbnail
-from napari_localtomo.methods.direct.flatness import THUMBNAIL_SIZE
 from napari_localtomo.methods.direct.harmonics import Measured, SinogramHarmonics
-from napari_localtomo.methods.direct.inference import chosen_blobs, with_edge_padding
+from napari_localtomo.methods.direct.inference import THUMBNAIL_SIZE, chosen_blobs, with_edge_padding
 from napari_localtomo.preprocess.rows import prepared_rows
 from napari_localtomo.recon.fbp import PaddedFbp
 from napari_localtomo.volume.job import Job

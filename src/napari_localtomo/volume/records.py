@@ -35,16 +35,27 @@ class Anchor:
     gain: Array
     """(m, bin, radius), from a row's data to its correction."""
     offset: Array
-    """The weights that levelling added to that."""
+    """(m, 2, radius): what the body and the levelling add to that."""
     covariance: Array
     unlevelled: Array
     """The covariance had the row's phases not been used: how far the weights could drift."""
+    hidden: Array
+    """The covariance of a real gradient that would pass for cupping."""
+
+
+@dataclass(frozen=True, eq=False)
+class Noted:
+    """Doubts about the outline, N₂ or a small pore, a sentence or two on each line."""
+
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
 class KnownOnRow:
     information: Information
     has_value: bool
+    average: Array
+    """Each mode's mean over the pieces."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +64,7 @@ class Linked:
 
     harmonics: Array
     covariance: Array
+    hidden: Array
     contrast: float
     step: Gaussian
     """From the weights of the row before."""
@@ -78,6 +90,7 @@ class Smoothed:
 
     harmonics: Array
     weights: Gaussian
+    hidden: Array
 
 
 class Draft(Smoothed):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from threading import Lock
 
@@ -21,16 +21,23 @@ class Report:
     """Rows that no known value reaches."""
     doubted: list[int]
     """Rows where a piece of Ω lies across an edge or in another phase."""
+    complete: list[int] = field(default_factory=list)
+    """Rows that are not truncated. They hold their FBP."""
+    notes: list[str] = field(default_factory=list)
+    """What the method had to say on the anchor rows."""
 
     def remarks(self) -> list[str]:
         first_fault = next(iter(self.faults.values()), "")
         said = {
             f"unreadable, and written as NaN. The first: {first_fault}": list(self.faults),
             "no sample, so left as padded FBP.": self.empty,
+            "not truncated, so left as FBP.": self.complete,
             "not quantitative, because no known value reaches there. Draw Ω there.": self.unanchored,
             "a piece of Ω lies across an edge or in another phase. It was left out if others remained.": self.doubted,
         }
-        return [f"Row{'s' * (len(rows) > 1)} {_spans(rows)}: {text}" for text, rows in said.items() if rows]
+        return [
+            f"Row{'s' * (len(rows) > 1)} {_spans(rows)}: {text}" for text, rows in said.items() if rows
+        ] + self.notes
 
 
 def _spans(rows: Iterable[int]) -> str:

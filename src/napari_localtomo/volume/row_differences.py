@@ -13,12 +13,12 @@ from scipy import ndimage
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct.cells import Cells
-from napari_localtomo.methods.direct.flatness import uniform_stretches
 from napari_localtomo.methods.direct.mixture import square_root
 from napari_localtomo.methods.direct.modes import Modes
 from napari_localtomo.volume.segments import strength
 
 _CELL = 0.11
+_STEEPEST_CUPPING = 0.3  # contrasts per radius of the view: a gradient that is never taken for an edge
 _LARGEST_STEP = 0.2  # of the contrast; a pixel that changes more has changed phase
 
 
@@ -36,7 +36,12 @@ class Side:
 
     @cached_property
     def smooth(self) -> Array:
-        return uniform_stretches(self.thumbnail) > 0
+        """Where it is clear of every edge that shows above the noise."""
+        thumbnail = self.thumbnail
+        blur, gradient, noise = thumbnail.edges(0.03)
+        level = gradient < np.hypot(3 * noise, _STEEPEST_CUPPING * thumbnail.pixel)
+        inside = thumbnail.distance < min(0.96, 1 - 2.5 * blur * thumbnail.pixel)
+        return inside & (ndimage.distance_transform_edt(level) > blur)
 
 
 def steps(modes: Modes, sides: list[Side], drift: Array, trend: float) -> list[tuple[Array, Array]]:

@@ -60,6 +60,8 @@ class Partition:
     segments: list[Segment]
     empty: list[int]
     """Rows above or below the sample."""
+    complete: list[int]
+    """Rows that are not truncated."""
     faults: dict[int, str]
 
 
@@ -70,26 +72,30 @@ def strength(data: Array) -> float:
 
 def partition(job: Job, rows: range) -> Partition:
     faults, levels, changes, last = {}, {}, {}, None
+    complete = set()
     for row in rows:
         saved = job.load(Reconstructed, row)
         if saved.measured is None:
             faults[row] = saved.fault
             continue
         data = saved.measured.data
+        if not saved.measured.truncated:
+            complete.add(row)
         levels[row] = strength(data)
         changes[row] = np.inf if last is None else strength(data - last) / max(levels[row], strength(last), 1e-30)
         last = data
     least = _EMPTY * np.percentile(list(levels.values()) or [0], 95, method="higher")
     groups: list[list[int]] = [[]]
     for row, level in levels.items():
-        if level <= least or changes[row] > _ABRUPT:
+        if level <= least or row in complete or changes[row] > _ABRUPT:
             groups.append([])
-        if level > least:
+        if level > least and row not in complete:
             groups[-1].append(row)
     known = job.recipe.known
     keys = known.rows if known else frozenset()
     return Partition(
         [Segment(tuple(group), tuple(levels[row] for row in group), keys) for group in groups if group],
         [row for row in levels if levels[row] <= least],
+        [row for row in levels if levels[row] > least and row in complete],
         faults,
     )

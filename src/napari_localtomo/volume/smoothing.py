@@ -30,11 +30,12 @@ class Observed:
 
 def smooth(job: Job, segment: Segment, saved_as: type[Smoothed], tick: Callable[[], None]) -> Observed:
     """Save each row's correction. Only the final `Smoothed` takes the similar areas that were followed."""
-    drawn, trusted, doubted = {}, {}, []
+    drawn, trusted, doubted, averages = {}, {}, [], []
     for row in segment.rows:
         link = job.load(Linked, row)
         if link.drawn:
             drawn[row] = link.drawn.has_value
+            averages.append(link.drawn.average)
         if link.trusted:
             trusted[row] = link.trusted.has_value
         if link.doubted:
@@ -63,12 +64,15 @@ def smooth(job: Job, segment: Segment, saved_as: type[Smoothed], tick: Callable[
         job.save(row, Filtered(state))
         tick()
 
+    # Ω sets the offset, so a hidden gradient counts from there.
+    from_region = np.eye(size) - np.outer(shared_modes(job).constant, np.mean(averages or [np.zeros(size)], axis=0))
     step = None
     for row in reversed(segment.rows):
         link = job.load(Linked, row)
         if step is not None:
             state = kalman.smooth(job.load(Filtered, row).weights, step, state)
-        job.save(row, saved_as(link.harmonics + shared_modes(job).harmonics(state.mean), state))
+        harmonics = link.harmonics + shared_modes(job).harmonics(state.mean)
+        job.save(row, saved_as(harmonics, state, from_region @ link.hidden @ from_region.T))
         step = link.step
         tick()
     return Observed([row for row, valued in has_value.items() if valued], doubted)

@@ -1,6 +1,7 @@
 """The stages of a volume in their order. Each skips the rows that an earlier run has done."""
 
 import shutil
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -24,6 +25,7 @@ from napari_localtomo.volume.records import (
     Fbp,
     Followed,
     Linked,
+    Noted,
     Reconstructed,
     Smoothed,
     Written,
@@ -45,7 +47,7 @@ class Stages:
         if not job.has(Created, 0):
             about = self._plan(read)
             shutil.rmtree(job.unfinished, ignore_errors=True)
-            outputs.format_for(job.suffix).create(job.unfinished, about, self._uncertainty())
+            outputs.format_for(job.suffix).create(job.unfinished, about, self._uncertainty(set(about.report.complete)))
             job.save(0, Created())
         else:
             self._clock.begin("Resuming", 0.85, 1, 0)
@@ -88,8 +90,20 @@ class Stages:
             empty=[row for row in found.empty if row in job.rows],
             unanchored=[row for row in loose if row in job.rows],
             doubted=[row for known in observed for row in known.doubted],
+            complete=[row for row in found.complete if row in job.rows],
+            notes=self._notes([row for segment in found.segments for row in segment.anchors]),
         )
         return outputs.About(job.grid, job.rows, recipe_to_text(job.recipe), job.folder.name, report)
+
+    def _notes(self, anchors: list[int]) -> list[str]:
+        """What was said on half of the anchors, or of those among them that have Ω. One row alone may mislead."""
+        job, known = self._job, self._job.recipe.known
+        said = {row: job.load(Noted, row).text.splitlines() for row in anchors}
+        notes = []
+        for rows in (anchors, [row for row in anchors if known and row in known.rows]):
+            counts = Counter(note for row in rows for note in said[row])
+            notes += [note for note, count in counts.items() if 2 * count >= len(rows)]
+        return list(dict.fromkeys(notes))
 
     def _stage(
         self,
@@ -109,13 +123,17 @@ class Stages:
         self._clock.begin(name, share, sum(len(rows) for _, rows in parts), sum(len(rows) for _, rows in tasks))
         self._engine(tasks, self._clock.tick)
 
-    def _uncertainty(self) -> np.ndarray:
+    def _uncertainty(self, complete: set[int]) -> np.ndarray:
         job, maps = self._job, np.full((len(self._job.rows), _MAP_SIZE, _MAP_SIZE), np.nan, np.float32)
         axis = offsets(_MAP_SIZE) * job.grid.width / _MAP_SIZE / job.grid.radius
+        tolerance = max(job.recipe.known.tolerances if job.recipe.known else (), default=0) * job.grid.per_pixel
         with single_threaded():
             for index, row in enumerate(job.rows):
                 if job.has(Smoothed, row):
-                    maps[index] = shared_modes(job).deviation(job.load(Smoothed, row).weights.covariance, axis)
+                    found = job.load(Smoothed, row)
+                    maps[index] = shared_modes(job).deviation(found.weights.covariance, found.hidden, axis, tolerance)
+                elif row in complete:
+                    maps[index] = 0
                 self._clock.tick(0)
         return maps * (np.hypot(axis[:, None], axis) < 1) / np.float32(job.grid.per_pixel)
 

@@ -151,15 +151,16 @@ class Pipeline:
         if recipe.known and not drawn:
             raise _nothing_drawn(recipe.known, raw.row)
         require_in_view(drawn, prepared.geometry)  # first, so that a mistake in Ω costs no reconstruction
+        options = recipe.correction.in_pixels(prepared.grid)
         result = self.reconstruct(recipe, portion(progress, 0.1, 0.2))
 
         def set_up() -> Prepared:
             operator = self._operator(prepared, recipe)
-            return Prepared(prepared.sinogram, operator, recipe.correction, portion(progress, 0.2, 0.4), result.fbp)
+            return Prepared(prepared.sinogram, operator, options, portion(progress, 0.2, 0.4), result.fbp)
 
-        method = self._remember("method", (prepared, recipe.fbp, recipe.correction), set_up)
+        method = self._remember("method", (prepared, recipe.fbp, options), set_up)
         pieces = within_view(drawn, prepared.geometry)
-        correction = solve(method, pieces, portion(progress, 0.4, 1))
+        correction = solve(method, pieces, portion(progress, 0.4, 1), self._blur(recipe))
         known = recipe.known and replace(recipe.known, drawn_on=DrawnOn.of(prepared.grid))
         return replace(result, recipe=replace(result.recipe, known=known), pieces=pieces, correction=correction)
 
@@ -172,6 +173,11 @@ class Pipeline:
         assert correction is not None and correction.uncertainty is not None
         level = float(np.median(seed.sample(correction.image)))
         return find_similar(correction.image, correction.uncertainty, result.grid.radius, level, result.pieces)
+
+    def _blur(self, recipe: Recipe) -> float:
+        """The length of Paganin's filter in slice pixels, where the scan is at hand to tell it."""
+        kernel = "scan" in self._stages and paganin(self.scan(recipe), recipe.phase, recipe.detector)
+        return kernel.length / recipe.detector.binning if kernel else 0.0
 
     def _operator(self, prepared: PreparedSinogram, recipe: Recipe) -> PaddedFbp:
         options = recipe.fbp

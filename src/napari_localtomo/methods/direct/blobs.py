@@ -1,4 +1,4 @@
-"""The things that a sample is made of, and what each does to the data and to the slice. Lengths are in units of R."""
+"""The blobs of a sample's texture, and what each does to the data and to the slice. Lengths are in units of R."""
 
 from functools import cached_property, lru_cache
 
@@ -6,18 +6,21 @@ import numpy as np
 from scipy import special
 
 from napari_localtomo.core.arrays import Array
-from napari_localtomo.methods.direct.harmonics import HARMONICS, LARGEST_SAMPLE, NODES, RADII, exterior_fbp, join_fbp
+from napari_localtomo.methods.direct import body
+from napari_localtomo.methods.direct.harmonics import HARMONICS, LARGEST_SAMPLE, NODES, correction_kernel
 
 FINEST = 1 / 48
 """The default σ."""
-_BINS = 24
-_MAP_RADII = 1 + np.r_[-0.02, np.geomspace(1, 1.3 * LARGEST_SAMPLE, 150) - 1]
+_BINS = 14
+_EXTENT = 5  # of a blob, in widths
+MAP_RADII = np.geomspace(0.98, 1.3 * LARGEST_SAMPLE, 180)
+"""Where the exterior is drawn."""
 
 
 class Blobs:
-    """Rings of Gaussian blobs of widths σ, 2σ, 4σ..., then uniform discs, then a drift of the beam.
+    """Rings of Gaussian blobs of widths σ, 2σ, 4σ...
 
-    The last axis of each array runs over these features. A ring's entry is for one blob of peak 1 on it.
+    The last axis of each array runs over the rings. A ring's entry is for one blob of peak 1 on it.
     """
 
     def __init__(self, radius: float, sigma: float, spacing: float) -> None:
@@ -35,16 +38,15 @@ class Blobs:
         ]
         self.distance = np.concatenate(rings)
         self.width = np.repeat(widths, [len(ring) for ring in rings])
-        self.discs = np.geomspace(1.05, LARGEST_SAMPLE, 80)
 
-        middles = (self.edges[1:] + self.edges[:-1]) / 2
         binned, beyond = self._ring_sinograms()
-        kernel = exterior_fbp(RADII, NODES)
-        kernel[:, :, 0] -= join_fbp()
-        self.data = self._with_discs(binned, self._chords(middles), drift=1)
-        """(m, bin, feature): the measured harmonics."""
-        self.correction = kernel @ self._with_discs(beyond, self._chords(NODES), drift=1)
-        """(m, radius, feature): the FBP of the unmeasured part, less that of its join to the measured part."""
+        self.data = np.ascontiguousarray(binned)
+        """(m, bin, ring): the measured harmonics."""
+        self.correction = correction_kernel() @ beyond
+        """(m, radius, ring)."""
+        self.drift = correction_kernel().sum(axis=2)
+        """(m, radius): the correction for a drift of the beam, which adds the same to every column."""
+        self.body = body.on_data(self.edges)
 
     @property
     def density(self) -> Array:
@@ -52,9 +54,9 @@ class Blobs:
         heir = (self.distance > self._reach(self.width / 2)) & (self.width > self.width[0])
         return 2 * np.pi * self.distance / self.width * self._pitch * np.where(heir, 4 / 3, 1)
 
-    def exterior(self, amplitudes: Array) -> tuple[Array, Array]:
-        """Radii beyond the field of view, and the (m, 2, radius) harmonics there of features of these amplitudes."""
-        return _MAP_RADII, amplitudes @ self._images.transpose(0, 2, 1)
+    def exterior(self, amplitudes: Array) -> Array:
+        """The (m, 2, radius) harmonics, at the `MAP_RADII`, of blobs of these amplitudes."""
+        return amplitudes @ self._images.mT
 
     @cached_property
     def _images(self) -> Array:
@@ -62,10 +64,9 @@ class Blobs:
         distance, width = (x.astype(np.float32)[:, None] for x in (self.distance, self.width))
         rings = [
             _gaussian((radius**2 + distance**2 - 2 * radius * distance * np.cos(azimuth)) / width**2) @ transform
-            for radius in _MAP_RADII.tolist()
+            for radius in MAP_RADII.tolist()
         ]
-        inside = special.ndtr(np.log(self.discs / _MAP_RADII[:, None]) / 0.025)
-        return self._with_discs(np.transpose(rings, (2, 0, 1)), inside, drift=0)
+        return np.transpose(rings, (2, 0, 1))
 
     def _reach(self, width: Array) -> Array:
         return np.maximum(width / self._resolution, 1.3)
@@ -82,16 +83,11 @@ class Blobs:
         trace = self.distance.astype(np.float32)[:, None] * np.cos(azimuth)
         mass = np.array([special.ndtr((edge - trace) / width.astype(float)) @ transform for edge in self.edges])
         binned = 2 * np.pi * width**2 * np.diff(mass, axis=0) / np.diff(self.edges)[:, None, None]
-        beyond = np.array([_gaussian(((node - trace) / width) ** 2) @ transform for node in NODES.tolist()])
+        beyond = np.zeros((len(NODES), len(width), HARMONICS), np.float32)
+        for harmonics, node in zip(beyond, NODES.tolist(), strict=True):
+            reached = self.distance + _EXTENT * self.width > node
+            harmonics[reached] = _gaussian(((node - trace[reached]) / width[reached]) ** 2) @ transform
         return binned.transpose(2, 0, 1), (np.sqrt(2 * np.pi) * width * beyond).transpose(2, 0, 1)
-
-    def _chords(self, offsets: Array) -> Array:
-        return 2 * np.sqrt((self.discs**2 - offsets[:, None] ** 2).clip(0))
-
-    def _with_discs(self, rings: Array, discs: Array, drift: float) -> Array:
-        others = np.zeros((HARMONICS, len(discs), len(self.discs) + 1))
-        others[0, :, :-1], others[:, :, -1] = discs, drift
-        return np.concatenate([rings, others], axis=2)
 
 
 def _gaussian(squared: Array) -> Array:

@@ -1,5 +1,11 @@
-"""Predicting, from the measured part of a sinogram, what the unmeasured part would add to the slice."""
+"""Fitting a body and its texture to the measured part of a sinogram, to predict what the rest would add to the slice.
 
+The data are y = ρ b(x) + A a + e: a body of density ρ within an outline of parameters x, blobs of normal amplitudes a,
+and the detector's errors e. The covariance C of A a + e has a block per harmonic, and is a sum of components whose
+strengths are fitted. Near its fit the body is linear in its parameters, with the Jacobian J, so all is Gaussian.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,161 +13,257 @@ import numpy as np
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.progress import Progress
-from napari_localtomo.methods.direct import prior
+from napari_localtomo.methods.direct import body, constants, prior
 from napari_localtomo.methods.direct.blobs import Blobs
-from napari_localtomo.methods.direct.harmonics import COPIES, LARGEST_SAMPLE
+from napari_localtomo.methods.direct.harmonics import COPIES
+from napari_localtomo.methods.direct.variance_components import strength_step
 
-_SUPPORTS = 1 + np.geomspace(0.12, 12, 17)
-"""The sample radii that are tried, in units of R."""
-_WITHIN_GIVEN = np.array([0.55, 0.7, 0.85, 1.0])
-"""The same, as parts of a radius that the user gave."""
-_ENVELOPES = {1.0: 0.7, 1.3: 0.15, 1.8: 0.1, 2.6: 0.05}
-"""The odds that the sample's body reaches so many times further than its texture."""
-_TEMPER = 0.05
-"""Real samples are not Gaussian, so the likelihood prefers one hypothesis far more firmly than it has reason to."""
+_DENSITY, _SIZE, _SHIFT, _WRINKLES = 0, 1, slice(2, 4), slice(4, None)  # the parameters; the first two are logarithms
 _FLOOR = 1e-10
+_NUDGE = 1e-4  # of the shift, for its derivative
+_LONGEST_STEP = 0.4  # in log radius; further than this the linear body misleads
+_FIRST_STEPS, _LATER_STEPS = 8, 4  # from nothing, and from the fit of a neighbouring size
 
 
 @dataclass(frozen=True, eq=False)
-class Hypothesis:
-    """One hypothesis of the sample and the detector, under which everything is Gaussian."""
+class Family:
+    """Outlines that are a basic shape, scaled, shifted and wrinkled. The last three are standard deviations."""
 
-    blobs: Blobs
-    support: float
-    variance: Array
-    """(m, feature)."""
-    noise: Array
-    """(m, bin)."""
-    data: Array
-    """(m, 2, bin)."""
-    log_prior: float
+    shape: Callable[[Array], Array]
+    """The log radii at size 1, given a shift."""
+    size: float
+    size_spread: float
+    shift_spread: float
+    roughness: float
 
-    @cached_property
-    def _covariance(self) -> Array:
-        return prior.data_covariance(self.blobs, self.variance) + self.noise[:, :, None] * np.eye(self.blobs.bins)
+    def log_radii(self, x: Array) -> Array:
+        return x[_SIZE] + self.shape(x[_SHIFT]) + prior.WRINKLES @ x[_WRINKLES]
 
-    @cached_property
-    def log_weight(self) -> float:
-        return self.log_prior + _TEMPER * _likelihood(self._covariance, self.data)[0]
-
-    @cached_property
-    def regression(self) -> tuple[Array, Array]:
-        """The (m, bin, radius) gain from data to correction, and the (m, radius, radius) covariance that remains."""
-        used = self.variance.any(axis=0)
-        correction = self.blobs.correction[:, :, used]
-        weighted = correction * self.variance[:, None, used]
-        cross = self.blobs.data[:, :, used] @ weighted.transpose(0, 2, 1)
-        gain = np.linalg.solve(self._covariance, cross)
-        return gain, weighted @ correction.transpose(0, 2, 1) - cross.transpose(0, 2, 1) @ gain
-
-    def amplitudes(self, pull: Array) -> Array:
-        """The features' (m, 2, feature) mean amplitudes, once the correction has moved by its covariance @ pull."""
-        drawn = pull @ self.blobs.correction * self.variance[:, None]
-        unexplained = self.data - drawn @ self.blobs.data.transpose(0, 2, 1)
-        whitened = np.linalg.solve(self._covariance, unexplained.transpose(0, 2, 1)).transpose(0, 2, 1)
-        return drawn + whitened @ self.blobs.data * self.variance[:, None]
-
-
-@dataclass(frozen=True)
-class _Fit:
-    support: float
-    log_strengths: Array
-    log_prior: float
-    log_likelihood: float
+    def changes(self, x: Array) -> Array:
+        """The (spoke, parameter) derivatives of the log radii, for all but the density."""
+        base = self.shape(x[_SHIFT])
+        shifts = [(self.shape(x[_SHIFT] + _NUDGE * unit) - base) / _NUDGE for unit in np.eye(2)]
+        return np.column_stack([np.ones(len(base)), *shifts, prior.WRINKLES])
 
     @property
-    def score(self) -> float:
-        return _TEMPER * (self.log_likelihood + self.log_prior)
+    def guess(self) -> Array:
+        """Line integrals of 1 through the middle."""
+        return np.r_[-np.log(2 * self.size), np.log(self.size), np.zeros(2 + prior.WRINKLES.shape[1])]
+
+    def precision(self, wrinkle_variance: float) -> Array:
+        spreads = np.array([constants.DENSITY_SPREAD, self.size_spread, self.shift_spread, self.shift_spread])
+        return 1 / np.r_[spreads**2, np.full(prior.WRINKLES.shape[1], wrinkle_variance)]
 
 
-def hypotheses(
-    blobs: Blobs, data: Array, stripe_spectrum: Array, support: float | None, progress: Progress
-) -> tuple[list[Hypothesis], bool]:
-    """The hypotheses of the data that are worth keeping, for a sample within this radius or of an unknown one.
-
-    The second result says whether the data would much rather have a larger sample than the one given.
-    """
-    level = float(np.sqrt((data**2).sum(axis=(0, 1)).mean())) or 1e-20
-    detector = prior.detector_variances(blobs, stripe_spectrum)
-    radii = _SUPPORTS if support is None else np.unique((_WITHIN_GIVEN * support).clip(1.06))
-    fits: list[_Fit] = []
-    # From the largest down: a sample that is too large fits passably, but one too small soon fits hopelessly.
-    for radius in radii[::-1].tolist():
-        progress(len(fits) / len(radii), "Estimating the exterior")
-        fits.append(_fit(blobs, data / level, detector, radius, fits[-1] if fits else None))
-        if fits[-1].score < max(fit.score for fit in fits) - 30:
-            break
-
-    found = []
-    best = max(fit.score for fit in fits)
-    for fit in sorted(fits, key=lambda fit: -fit.score)[:4]:
-        if fit.score < best - 8:
-            break
-        log_odds = 0.0
-        if support is None:
-            # Log-normal about 2.6 fields of view, on a grid that is even in log(support - 1).
-            log_odds = np.log(1 - 1 / fit.support) - np.log(fit.support / 2.6) ** 2 / (2 * 0.7**2)
-            envelopes = {min(fit.support * ratio, LARGEST_SAMPLE): odds for ratio, odds in _ENVELOPES.items()}
-        else:
-            envelopes = {fit.support: 0.3, max(support, fit.support): 0.7}
-        # The data see where the sample's texture ends, but hardly a plain body or container around it.
-        for radius, odds in envelopes.items():
-            refit = _fit(blobs, data / level, detector, fit.support, fit, radius) if radius > fit.support else fit
-            variance, noise = _variances(blobs, detector, refit.log_strengths, fit.support, radius)
-            log_prior = _TEMPER * refit.log_prior + log_odds + np.log(odds)
-            found.append(Hypothesis(blobs, radius, variance * level**2, noise * level**2, data, log_prior))
-    if support is None or fits[0].score < best:
-        return found, False
-    return found, _fit(blobs, data / level, detector, min(1.4 * support, LARGEST_SAMPLE), fits[0]).score > best + 10
+def discs(size: float) -> Family:
+    return Family(body.disc_radii, size, np.log(constants.SIZE_STEP) / 2, constants.OFF_AXIS, constants.ROUGHNESS)
 
 
-def typical(blobs: Blobs, support: float) -> Hypothesis:
-    """The hypothesis that the prior expects of a sample of this radius, for a sinogram of RMS 1."""
-    detector = prior.detector_variances(blobs, np.ones(len(COPIES)))
-    variance, noise = _variances(blobs, detector, prior.strength_prior(support)[0], support, support)
-    return Hypothesis(blobs, support, variance, noise, np.zeros((len(COPIES), 2, blobs.bins)), 0.0)
+def like(vertices: Array) -> Family:
+    """Near a polygon that the user gave."""
+    size = float(np.exp(body.polygon_radii(vertices).mean()))
+    return Family(_Shifted(vertices / size), size, *constants.GIVEN_OUTLINE)
 
 
-def _variances(
-    blobs: Blobs, detector: Array, log_strengths: Array, support: float, envelope: float
-) -> tuple[Array, Array]:
-    strengths = np.exp(log_strengths)
-    sample = np.tensordot(strengths[:-2], prior.sample_variances(blobs, support), 1)
-    return sample + prior.body_variance(blobs, support, envelope), np.tensordot(strengths[-2:], detector, 1) + _FLOOR
+@dataclass(frozen=True, eq=False)
+class _Shifted:
+    vertices: Array
+
+    def __call__(self, shift: Array) -> Array:
+        return body.polygon_radii(self.vertices + shift)
 
 
-def _likelihood(covariance: Array, data: Array) -> tuple[float, Array, Array]:
-    """The log likelihood, the inverse covariance, and the inverse times the data, as (m, bin, 2)."""
-    inverse = np.linalg.inv(covariance)
-    whitened = inverse @ data.transpose(0, 2, 1)
-    misfit = np.sum(whitened * data.transpose(0, 2, 1))
-    return -0.5 * float(misfit + COPIES @ np.linalg.slogdet(covariance)[1]), inverse, whitened
+class Hypothesis:
+    """The posterior for one family of outlines, linearised at `x` and under given strengths."""
+
+    def __init__(
+        self, blobs: Blobs, data: Array, family: Family, x: Array, log_strengths: Array, textures: Array, parts: Array
+    ) -> None:
+        """`textures` are the rings' variances, and `parts` the data's covariances, for each component."""
+        self.blobs, self.family, self.x, self.log_strengths = blobs, family, x, log_strengths
+        self._data, self._parts, self._strengths = data, parts, np.exp(log_strengths)
+        self._variance = self._strengths[: prior.TEXTURES] @ textures
+        covariance = np.tensordot(self._strengths[:-1], parts, 1) + _FLOOR * np.eye(blobs.bins)
+        covariance[0] += constants.OFFSET**2
+        root = np.linalg.cholesky(covariance)
+        self._whiten = np.linalg.inv(root)
+
+        self._log_radii, self._changes = family.log_radii(x), family.changes(x)
+        effect, jacobian = self._linearised(blobs.body)
+        self._jacobian = self._whiten[:, None] @ jacobian
+        self._misfit = (data - effect) @ self._whiten.mT
+        flat, self._precision = self._jacobian.reshape(-1, len(x)), family.precision(self._strengths[-1])
+        normal = flat.T @ flat + np.diag(self._precision)
+        self._covariance = np.linalg.inv(normal)
+        self._step = self._covariance @ (self._misfit.ravel() @ flat - self._precision * (x - family.guess))
+        self._residual = self._misfit - self._jacobian @ self._step
+
+        self._strength_prior = mean, precision = prior.strength_prior(x[_DENSITY], family.roughness)
+        cost = self._cost(self._residual, x + self._step) + (log_strengths - mean) @ precision @ (log_strengths - mean)
+        volume = np.linalg.slogdet(normal)[1] - np.log(self._precision).sum()
+        self.log_evidence = float(-(cost + volume) / 2 - COPIES @ np.log(root.diagonal(0, 1, 2)).sum(axis=1))
+
+    @property
+    def size(self) -> float:
+        return float(np.exp(self.x[_SIZE]))
+
+    @property
+    def reach(self) -> float:
+        """The radius of the disc about the axis that holds the body."""
+        return float(np.exp(self._log_radii.max()))
+
+    def better_parameters(self) -> Array:
+        """A Gauss-Newton step, shortened until it helps."""
+        step = self._step * min(1, _LONGEST_STEP / np.abs(self._changes @ self._step[1:]).max(initial=_FLOOR))
+        for trial in self.x + step / 2.5 ** np.arange(4)[:, None]:
+            effect = np.exp(trial[_DENSITY]) * self.blobs.body.effect(self.family.log_radii(trial))
+            if self._cost((self._data - effect) @ self._whiten.mT, trial) < self._cost(self._misfit, self.x):
+                return trial
+        return self.x
+
+    def better_strengths(self) -> Array:
+        """A step up the evidence, with the body's parameters integrated out."""
+        orders, _, bins, count = self._jacobian.shape
+        whitened = self._residual @ self._whiten
+        taken = (self._whiten.mT[:, None] @ self._jacobian).transpose(0, 2, 1, 3).reshape(-1, count)
+        inverse = COPIES[:, None, None] * (self._whiten.mT @ self._whiten)
+        inverse -= (taken @ self._covariance).reshape(orders, bins, -1) @ taken.reshape(orders, bins, -1).mT
+        explained, expected = (np.tensordot(self._parts, x, 3) for x in (whitened.mT @ whitened, inverse))
+        wrinkles, precision = (self.x + self._step)[_WRINKLES], self._precision[_WRINKLES]
+        return self.log_strengths + strength_step(
+            np.r_[explained * self._strengths[:-1], precision @ wrinkles**2],
+            np.r_[expected * self._strengths[:-1], np.sum(1 - precision * self._covariance.diagonal()[_WRINKLES])],
+            self.log_strengths,
+            *self._strength_prior,
+        )
+
+    @cached_property
+    def _root(self) -> Array:
+        """Of the parameters' covariance, with the size as loose as its family's. The data pin it more than they may."""
+        variance = self._covariance[_SIZE, _SIZE]
+        with_size = self._covariance[_SIZE] / variance
+        added = max(0.0, (constants.LOOSE_SIZE * self.family.size_spread) ** 2 - variance)
+        return np.linalg.cholesky(self._covariance + added * np.outer(with_size, with_size))
+
+    @cached_property
+    def prediction(self) -> "Prediction":
+        blobs, drift = self.blobs, self._strengths[prior.TEXTURES] * prior.DRIFT
+        drift[0] += constants.OFFSET**2
+        K_yc = ring_covariance(blobs.data, self._variance, blobs.correction)
+        K_cc = ring_covariance(blobs.correction, self._variance, blobs.correction)
+        K_yc += (drift[:, None] * blobs.drift)[:, None, :]
+        K_cc += (drift[:, None] * blobs.drift)[:, None, :] * blobs.drift[:, :, None]
+        cross = self._whiten @ K_yc
+        effect, jacobian = self._linearised(body.on_correction())
+        return Prediction(
+            effect + jacobian @ self._step + self._residual @ cross,
+            self._whiten.mT @ cross,
+            K_cc - cross.mT @ cross,
+            (jacobian - cross.mT[:, None] @ self._jacobian) @ self._root,
+        )
+
+    def if_centred(self) -> tuple[float, Array, Array]:
+        """The log Bayes factor for a body on the axis, and what that would do to the body's whitened parameters.
+
+        They would move by the second result, and lose the variance of the third, a (parameter, 2) square root.
+        """
+        shift, root = (self.x + self._step)[_SHIFT], self._root[_SHIFT]
+        whiten = np.linalg.inv(np.linalg.cholesky(root @ root.T + constants.CENTRED**2 * np.eye(2)))
+        misfit, taken = whiten @ shift, (whiten @ root).T
+        factor = np.log(whiten.diagonal() * self.family.shift_spread).sum() - misfit @ misfit / 2
+        return float(factor), -taken @ misfit, taken
+
+    def sample(self, force: Array) -> tuple[float, Array, Array]:
+        """The density, the log radii and the blobs' (m, 2, ring) amplitudes.
+
+        They are the posterior means, once other observations have moved the correction by its covariance @ force.
+        """
+        moved = self._root @ np.tensordot(force, self.prediction.of_body, 3)
+        drawn = force @ self.blobs.correction * self._variance
+        unexplained = self._residual - self._jacobian @ moved - drawn @ self.blobs.data.mT @ self._whiten.mT
+        change = self._step + moved
+        return (
+            float(np.exp(self.x[_DENSITY]) * (1 + change[_DENSITY])),
+            self._log_radii + (self._changes @ change[1:]).clip(-_LONGEST_STEP, _LONGEST_STEP),
+            drawn + unexplained @ self._whiten @ self.blobs.data * self._variance,
+        )
+
+    def _linearised(self, sectors: body.Sectors) -> tuple[Array, Array]:
+        density, effect = np.exp(self.x[_DENSITY]), sectors.effect(self._log_radii)
+        slopes = sectors.slopes(self._log_radii, self._changes)
+        return density * effect, density * np.concatenate([effect[..., None], slopes], axis=-1)
+
+    def _cost(self, whitened: Array, x: Array) -> float:
+        return float(np.sum(whitened**2) + self._precision @ (x - self.family.guess) ** 2)
 
 
-def _fit(blobs: Blobs, data: Array, detector: Array, support: float, start: _Fit | None, envelope: float = 0) -> _Fit:
-    """The most probable strengths, by Newton steps on the average information, halved until they help."""
-    identity = np.eye(blobs.bins)
-    parts = np.concatenate([prior.sample_covariances(blobs, support), detector[..., None] * identity])
-    fixed = prior.data_covariance(blobs, prior.body_variance(blobs, support, envelope)) + _FLOOR * identity
-    mean, precision = prior.strength_prior(support)
-    trial, step = mean if start is None else start.log_strengths, np.zeros(len(mean))
-    best = None
-    for _ in range(40):
-        strengths = np.exp(trial)
-        likelihood, inverse, whitened = _likelihood(np.tensordot(strengths, parts, 1) + fixed, data)
-        fit = _Fit(support, trial, -0.5 * (trial - mean) @ precision @ (trial - mean), likelihood)
-        if best is None or fit.score > best.score:
-            best = fit
-            slope = whitened @ whitened.transpose(0, 2, 1) - COPIES[:, None, None] * inverse
-            gradient = strengths * np.tensordot(parts, slope, 3) / 2 - precision @ (trial - mean)
-            pushed = parts @ whitened * strengths[:, None, None, None]
-            information = np.tensordot(pushed, inverse @ pushed, ((1, 2, 3), (1, 2, 3))) / 2 + precision
-            step = np.linalg.solve(information + np.diag(np.abs(gradient)) / 3, gradient)
-            step *= min(1, 3 / np.abs(step).max(initial=1e-9))
-        else:
-            step /= 2
-        if gradient @ step < 0.1:
-            break
-        trial = best.log_strengths + step
-    assert best is not None
-    return best
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The correction's harmonics given the data. Their covariance is the sum of the last two parts'."""
+
+    mean: Array
+    """(m, 2, radius)."""
+    gain: Array
+    """(m, bin, radius): how the mean follows a small change of the data, with the body held still."""
+    of_texture: Array
+    """(m, radius, radius)."""
+    of_body: Array
+    """(m, 2, radius, parameter): a square root."""
+
+    @property
+    def spread(self) -> Array:
+        """The (m, radius, radius) covariance within each harmonic, averaged over its cosine and sine."""
+        return self.of_texture + (self.of_body @ self.of_body.mT).sum(axis=1) / COPIES[:, None, None]
+
+
+def ring_covariance(first: Array, variance: Array, second: Array) -> Array:
+    """The covariance of two (m, sample, ring) effects of the same blobs."""
+    return (first * variance) @ second.mT
+
+
+def typical_spread(blobs: Blobs, size: float) -> Array:
+    """The (m, radius, radius) covariance that the prior expects the data to leave, for a sample of this radius."""
+    family = discs(size)
+    x, (log_strengths, _) = family.guess, prior.strength_prior(family.guess[_DENSITY], family.roughness)
+    detector = prior.detector_covariances(blobs, np.ones(len(COPIES)))
+    data = np.zeros((len(COPIES), 2, blobs.bins))
+    found = Hypothesis(blobs, data, family, x, log_strengths, *_components(blobs, family.log_radii(x), detector))
+    return found.prediction.spread
+
+
+def _components(blobs: Blobs, log_radii: Array, detector: Array) -> tuple[Array, Array]:
+    textures = prior.texture_variances(blobs, log_radii)
+    return textures, np.concatenate([[ring_covariance(blobs.data, part, blobs.data) for part in textures], detector])
+
+
+def fit(blobs: Blobs, data: Array, detector: Array, family: Family, start: Hypothesis | None = None) -> Hypothesis:
+    """The body and the strengths, by turns. `start` is the fit of another size."""
+    x = family.guess
+    log_strengths = prior.strength_prior(x[_DENSITY], family.roughness)[0]
+    if start:
+        growth = x[_SIZE] - start.x[_SIZE]
+        x, log_strengths = start.x + np.r_[-growth, growth, np.zeros(len(x) - 2)], start.log_strengths.copy()
+        log_strengths[: prior.TEXTURES] -= growth
+    found = None
+    for step in range(_LATER_STEPS if start else _FIRST_STEPS):
+        if found:
+            x, log_strengths = found.better_parameters(), found.better_strengths()
+        if step == 0 or (step % 2 == 0 and not start):  # the texture's reach changes little once the outline is near
+            textures, parts = _components(blobs, family.log_radii(x), detector)
+        found = Hypothesis(blobs, data, family, x, log_strengths, textures, parts)
+    assert found
+    return found
+
+
+def of_each_size(blobs: Blobs, data: Array, detector: Array, progress: Progress) -> list[Hypothesis]:
+    """The data hardly tell a small, dense body from a large, light one, so each size is a hypothesis of its own."""
+    middle = fit(blobs, data, detector, discs(constants.FIRST_SIZE))
+    found = [middle]
+    for factor in (1 / constants.SIZE_STEP, constants.SIZE_STEP):
+        last = middle
+        while constants.SIZES[0] <= (size := last.family.size * factor) <= constants.SIZES[1]:
+            progress(len(found) / (len(found) + 3), "Estimating the exterior")
+            found.append(last := fit(blobs, data, detector, discs(size), last))
+            if last.log_evidence < max(other.log_evidence for other in found) - constants.HOPELESS:
+                break
+    return found

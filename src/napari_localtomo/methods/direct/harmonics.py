@@ -5,14 +5,16 @@ the orthonormal functions √2 cos mθ and √2 sin mθ, and for m = 0 those of 
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from napari_localtomo.core.arrays import Array, Sinogram
+from napari_localtomo.methods.direct.complete import is_truncated
 from napari_localtomo.recon.fbp import PaddedFbp
 
-HARMONICS = 40
+HARMONICS = 28
 COPIES = np.r_[1, np.full(HARMONICS - 1, 2)]
 """How many functions each harmonic has."""
 RADII = np.sin(np.linspace(0, np.pi / 2, 32))
@@ -74,6 +76,8 @@ class Measured:
     """(m, 2, radius): added to the padded FBP, it gives the FBP of views that fade just beyond the field of view."""
     stripe_spectrum: Array
     """The power in each harmonic of a detector stripe: a square wave over 180°, a constant over 360°."""
+    truncated: bool
+    """False where every view ends in air on both sides."""
 
 
 class SinogramHarmonics:
@@ -112,7 +116,7 @@ class SinogramHarmonics:
             padded(side * offsets).reshape(HARMONICS, 2, -1) @ kernel
             for side, (offsets, kernel) in zip((1, -1), self._sides, strict=True)
         )
-        return Measured(binned, right + _PARITY * left, self._stripe_spectrum)
+        return Measured(binned, right + _PARITY * left, self._stripe_spectrum, is_truncated(sinogram, geometry))
 
 
 def join(offsets: Array) -> Array:
@@ -120,5 +124,14 @@ def join(offsets: Array) -> Array:
     return np.exp(-24 * (offsets - 1))
 
 
+@cache
 def join_fbp() -> Array:
     return exterior_fbp(RADII, NODES) @ join(NODES)
+
+
+@cache
+def correction_kernel() -> Array:
+    """From harmonics at the `NODES` to the correction: their FBP, less that of their join to the measured part."""
+    kernel = exterior_fbp(RADII, NODES)
+    kernel[:, :, 0] -= join_fbp()
+    return kernel

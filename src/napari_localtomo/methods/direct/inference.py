@@ -1,25 +1,29 @@
 """All that one slice says of its own cupping, before any known region is observed."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
 from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.geometry import offsets
 from napari_localtomo.core.progress import Progress, portion
 from napari_localtomo.core.thumbnail import Thumbnail
-from napari_localtomo.methods.direct.blobs import FINEST, Blobs, blobs_for
-from napari_localtomo.methods.direct.exterior import hypotheses
-from napari_localtomo.methods.direct.flatness import flatness_observations
-from napari_localtomo.methods.direct.harmonics import LARGEST_SAMPLE, Measured
-from napari_localtomo.methods.direct.mixture import Mixture, square_root
-from napari_localtomo.methods.direct.modes import Modes, draw_correction, draw_harmonics
+from napari_localtomo.methods.direct import body, constants, exterior, prior
+from napari_localtomo.methods.direct.blobs import FINEST, MAP_RADII, Blobs, blobs_for
+from napari_localtomo.methods.direct.harmonics import Measured
+from napari_localtomo.methods.direct.levelling import given_phases, level
+from napari_localtomo.methods.direct.mixture import Mixture, Observations, square_root
+from napari_localtomo.methods.direct.modes import AZIMUTHS, Modes, draw_correction, from_polar, to_polar
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.recon.fbp import FbpOptions
 
+THUMBNAIL_SIZE = 320
 _SMALLEST_SIGMA = 1 / 128  # of the field of view's radius
 _SMALLEST_PITCH = 0.5
-_WEAKEST = 1e-6  # variance of the weakest mode kept, over that of the strongest
-_TAILS = {1: 0.9, 9: 0.1}  # the odds that the ambiguity has so many times its expected variance
-_LONGEST_ODDS = 4  # in log units: the sinogram alone may not rule a hypothesis out
+_SKETCHED = 0.03  # of the strongest mode; to match the correction more closely, the exterior would have to oscillate
+_SURFACE = 0.02  # in log radius: the blur with which the body is drawn
 
 
 def blob_sizes(radius: float, options: MethodOptions) -> tuple[float, float, bool]:
@@ -39,66 +43,133 @@ def with_edge_padding(options: FbpOptions) -> FbpOptions:
     return FbpOptions(backend=options.backend, filter=options.filter)
 
 
-class Inference:
-    """The correction is `centre` plus the modes, with weights of which `posterior` tells."""
+class SinogramInference:
+    """The correction is `centre` plus the modes. The sinogram alone gives their weights a mixture."""
 
-    def __init__(
-        self, measured: Measured, fbp: Thumbnail, radius: float, options: MethodOptions, progress: Progress
-    ) -> None:
-        support = options.extended_size and min(options.extended_size / 2 / radius, LARGEST_SAMPLE)
-        self._hypotheses, self.support_too_small = hypotheses(
-            chosen_blobs(radius, options), measured.data, measured.stripe_spectrum, support, portion(progress, 0, 0.8)
-        )
-        log_weights = np.array([hypothesis.log_weight for hypothesis in self._hypotheses])
-        log_weights = np.maximum(log_weights, log_weights.max() - _LONGEST_ODDS)
-        weights = special.softmax(log_weights)
-        self._gains, covariances = (
-            np.array(part) for part in zip(*(a.regression for a in self._hypotheses), strict=True)
-        )
-        means = measured.data @ self._gains
+    def __init__(self, measured: Measured, radius: float, options: MethodOptions, progress: Progress) -> None:
+        blobs = chosen_blobs(radius, options)
+        self._level = float(np.sqrt((measured.data**2).sum(axis=(0, 1)).mean())) or 1e-20
+        data, detector = measured.data / self._level, prior.detector_covariances(blobs, measured.stripe_spectrum)
+        self._hypotheses = exterior.of_each_size(blobs, data, detector, progress)
+        self._estimated = len(self._hypotheses)
+        if options.outline:
+            family = exterior.like(options.outline.offsets() / radius)
+            self._hypotheses.append(exterior.fit(blobs, data, detector, family))
+        self._given_reach = options.extended_pixels and options.extended_pixels / 2 / radius
+        self.combine(measured.unpadding)
+
+    def combine(self, unpadding: Array) -> None:
+        weights = special.softmax(self._log_weights())
+        predictions = [hypothesis.prediction for hypothesis in self._hypotheses]
+        means = self._level * np.array([prediction.mean for prediction in predictions])
         shifts = means - np.tensordot(weights, means, 1)
-        self.centre = measured.unpadding + np.tensordot(weights, means, 1)
+        self.centre = unpadding + np.tensordot(weights, means, 1)
+        textures = self._level**2 * np.array([prediction.of_texture for prediction in predictions])
+        bodies = self._level * np.array([prediction.of_body for prediction in predictions])
+        spreads = self._level**2 * np.array([prediction.spread for prediction in predictions]) + shifts.mT @ shifts
         # Unlikely hypotheses get a say in the modes too, since Ω may yet favour them.
-        spread = np.tensordot(0.8 * weights + 0.2 / len(weights), covariances + shifts.swapaxes(2, 3) @ shifts, 1)
-        self.modes = Modes(spread, _WEAKEST)
-        self._means = self.modes.weights(shifts)
-        self._roots = square_root(self.modes.covariance(covariances) + 1e-5 * np.eye(len(self.modes)))
-        self.posterior = self.from_sinogram = Mixture(
-            np.concatenate([log_weights + np.log(odds) for odds in _TAILS.values()]),
-            np.tile(self._means, (len(_TAILS), 1)),
-            np.concatenate([self._roots * np.sqrt(factor) for factor in _TAILS]),
-            np.tile(np.arange(len(weights)), len(_TAILS)),
+        spread = np.tensordot(0.8 * weights + 0.2 / len(weights), spreads, 1)
+        self.modes = Modes(spread, constants.WEAKEST_MODE, constants.MOST_MODES)
+        self._means, roots = self.modes.weights(shifts), self.modes.weights(np.moveaxis(bodies, -1, 1))
+        self._covariances = self.modes.covariance(textures) + roots.mT @ roots + 1e-5 * np.eye(len(self.modes))
+        components = list(zip(np.log(weights + 1e-300), self._means, self._covariances, itertools.count()))
+        for log_weight, mean, covariance, origin in components[: self._estimated]:
+            factor, moved, taken = self._hypotheses[origin].if_centred()
+            factor += np.log(constants.CENTRED_ODDS / (1 - constants.CENTRED_ODDS))
+            known = roots[origin].T @ taken
+            components.append((log_weight + factor, mean + moved @ roots[origin], covariance - known @ known.T, origin))
+        log_weights, means, covariances, origins = (np.array(part) for part in zip(*components, strict=True))
+        self.mixture = Mixture(log_weights, means, square_root(covariances), origins).with_tails(
+            constants.TAIL_ODDS, constants.TAIL_FACTOR
         )
 
-        progress(0.8, "Levelling uniform phases")
-        thumbnail = Thumbnail(fbp.image + draw_correction(self.correction, fbp.axis), fbp.axis)
-        self.contrast = thumbnail.contrast
-        if options.uniform_phases and (alternatives := flatness_observations(thumbnail, self.modes, self.posterior)):
-            self.posterior = self.posterior.given(*alternatives)
+    def _log_weights(self) -> Array:
+        evidence = constants.TEMPER * np.array([hypothesis.log_evidence for hypothesis in self._hypotheses])
+        evidence -= evidence.max()
+        evidence = np.maximum(evidence, constants.BEYOND_LONGEST_ODDS * evidence - constants.LONGEST_ODDS)
+        sizes, reaches = np.array([(hypothesis.size, hypothesis.reach) for hypothesis in self._hypotheses]).T
+        if self._given_reach:
+            excess = np.log(reaches / (constants.N2_FILLED * self._given_reach))
+            unusual = excess / np.where(excess > 0, constants.N2_SPREAD_ABOVE, constants.N2_SPREAD_BELOW)
+        else:
+            unusual = np.log(sizes / constants.USUAL_SIZE) / constants.USUAL_SIZE_SPREAD
+        odds = -(unusual**2) / 2
+        odds[self._estimated :] = odds.max() + np.log(constants.GIVEN_OUTLINE_ODDS)
+        return evidence + odds
 
-    @property
-    def correction(self) -> Array:
-        """The (m, 2, radius) harmonics of the best guess."""
-        return self.centre + self.modes.harmonics(self.posterior.mean)
+    def gain(self, posterior: Mixture) -> Array:
+        """The (m, bin, radius) matrix that takes a small change of the data to that of the correction."""
+        return np.tensordot(self._shares(posterior), [hypothesis.prediction.gain for hypothesis in self._hypotheses], 1)
 
-    @property
-    def gain(self) -> Array:
-        """The (m, bin, radius) matrix that predicts the correction of a similar sinogram from its data."""
-        return np.tensordot(self.posterior.weights, self._gains[self.posterior.origins], 1)
+    def reach(self, posterior: Mixture) -> float:
+        """The radius of the disc about the axis that holds the sample."""
+        shares, reaches = zip(*((share, radii.max()) for share, _, radii, _ in self._samples(posterior)), strict=True)
+        return float(np.exp(np.average(reaches, weights=shares)))
 
-    def support(self, posterior: Mixture) -> float:
-        """The sample's radius."""
-        return float(
-            np.exp(posterior.weights @ np.log([self._hypotheses[origin].support for origin in posterior.origins]))
-        )
+    def doubts(self, posterior: Mixture) -> list[str]:
+        """Where the data speak against what the user said of the sample's size."""
+        doubts, hypotheses = [], self._hypotheses
+        if self._given_reach:
+            within = [h.log_evidence for h in hypotheses if h.reach < self._given_reach * constants.SIZE_STEP**0.5]
+            if max(within, default=-np.inf) < max(h.log_evidence for h in hypotheses) - constants.HOPELESS:
+                doubts.append("The data suggest a sample wider than N₂. Raise N₂, or leave it on auto.")
+        if len(hypotheses) > self._estimated and self._shares(posterior)[-1] < 1 / constants.GIVEN_OUTLINE_ODDS:
+            doubts.append(
+                "The data do not fit an evenly filled sample within the outline, so an estimated outline was used. "
+                "Check its size, position and unit."
+            )
+        return doubts
 
     def exterior(self, posterior: Mixture, axis: Array) -> Image:
-        """The blobs' expected image beyond the field of view, given the same weights as correct the slice."""
-        amplitudes = []
-        for origin in np.unique(posterior.origins).tolist():
-            weights, root = posterior.weights * (posterior.origins == origin), self._roots[origin]
-            if (share := weights.sum()) > 1e-3:
-                force = np.linalg.solve(root @ root.T, weights @ posterior.means / share - self._means[origin])
-                amplitudes.append(share * self._hypotheses[origin].amplitudes(self.modes.forces(force)))
-        radii, harmonics = self._hypotheses[0].blobs.exterior(np.sum(amplitudes, axis=0))
-        return draw_harmonics(harmonics, radii, axis)
+        """The expected image beyond the field of view, given the same weights as correct the slice."""
+        polar, amplitudes = np.zeros((len(MAP_RADII), len(AZIMUTHS))), []
+        for share, density, log_radii, blobs in self._samples(posterior):
+            depth = np.interp(AZIMUTHS, body.SPOKES, log_radii, period=2 * np.pi) - np.log(MAP_RADII)[:, None]
+            polar += share * density * special.ndtr(depth / _SURFACE)
+            amplitudes.append(share * blobs)
+        polar += to_polar(self._hypotheses[0].blobs.exterior(np.sum(amplitudes, axis=0)))
+        return from_polar(self._level * polar, MAP_RADII, axis)
+
+    def _samples(self, posterior: Mixture) -> Iterator[tuple[float, float, Array, Array]]:
+        """Each likely hypothesis's share, and its `sample` given the weights."""
+        slack = np.diag((_SKETCHED * self.modes.sizes.max() / self.modes.sizes) ** 2)
+        for origin, share in enumerate(self._shares(posterior).tolist()):
+            if share > 1e-3:
+                mean = posterior.weights * (posterior.origins == origin) @ posterior.means / share
+                force = self.modes.forces(
+                    np.linalg.solve(self._covariances[origin] + slack, mean - self._means[origin])
+                )
+                yield share, *self._hypotheses[origin].sample(force * self._level)
+
+    def _shares(self, posterior: Mixture) -> Array:
+        return np.bincount(posterior.origins, posterior.weights, len(self._hypotheses))
+
+
+class Inference:
+    """The same, with what the slice's phases add. `image` is the FBP corrected by the sinogram alone."""
+
+    def __init__(
+        self, measured: Measured, fbp: Image, radius: float, options: MethodOptions, progress: Progress
+    ) -> None:
+        self.sinogram = SinogramInference(measured, radius, options, portion(progress, 0, 0.6))
+        self.modes, self.unlevelled = self.sinogram.modes, self.sinogram.mixture
+        progress(0.6, "Levelling uniform phases")
+        self.image = fbp + draw_correction(self.correction(self.unlevelled), offsets(len(fbp)) / radius)
+        self.contrast = Thumbnail.of(self.image, radius, THUMBNAIL_SIZE).contrast_with_air
+        if options.uniform_phases:
+            levelled = level(self.image, radius, self.contrast, self.modes, self.unlevelled)
+        else:
+            levelled = given_phases([], self.contrast, self.modes, self.unlevelled)
+        surprise = constants.SURPRISE * self.contrast * self.modes.constant
+        self.posterior, self.hidden = levelled.posterior.or_shifted(surprise, constants.SURPRISE_ODDS), levelled.hidden
+
+    def given(self, known: Observations) -> tuple[Mixture, Array]:
+        """The posterior given Ω, and the covariance of what Ω leaves of a hidden gradient."""
+        posterior = self.posterior.given(known)
+        gaussian = Mixture.gaussian(self.posterior.mean, self.posterior.covariance).given(known)
+        left = np.eye(len(self.modes)) - gaussian.covariance @ known.design.T @ known.design
+        return posterior, left @ self.hidden @ left.T
+
+    def correction(self, posterior: Mixture) -> Array:
+        """The (m, 2, radius) harmonics of the best guess."""
+        return self.sinogram.centre + self.modes.harmonics(posterior.mean)

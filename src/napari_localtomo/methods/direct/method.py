@@ -1,6 +1,9 @@
-"""The direct method from end to end: exterior, flatness, known region."""
+"""The direct method from end to end: exterior, levelling, known region."""
 
+from collections.abc import Callable
 from functools import partial
+
+import numpy as np
 
 from napari_localtomo.core.arrays import Array, Image, Sinogram
 from napari_localtomo.core.errors import InputError
@@ -9,84 +12,125 @@ from napari_localtomo.core.progress import Progress, portion
 from napari_localtomo.core.resources import one_blas_thread
 from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.correction import Correction, Exterior
-from napari_localtomo.methods.direct.constraint import Constrainer
-from napari_localtomo.methods.direct.flatness import THUMBNAIL_SIZE
+from napari_localtomo.methods.direct import complete, constants
+from napari_localtomo.methods.direct.constraint import Constrainer, joined, noise_of_mean
 from napari_localtomo.methods.direct.harmonics import LARGEST_SAMPLE, SinogramHarmonics
-from napari_localtomo.methods.direct.inference import Inference, blob_sizes, chosen_blobs, with_edge_padding
-from napari_localtomo.methods.direct.leave_one_out import leave_one_out
-from napari_localtomo.methods.direct.mixture import Mixture, Observations
+from napari_localtomo.methods.direct.inference import (
+    THUMBNAIL_SIZE,
+    Inference,
+    SinogramInference,
+    blob_sizes,
+    chosen_blobs,
+    with_edge_padding,
+)
+from napari_localtomo.methods.direct.leave_one_out import leave_one_out, surprise_notes
+from napari_localtomo.methods.direct.mixture import Mixture
 from napari_localtomo.methods.direct.modes import draw_correction
-from napari_localtomo.methods.protocol import MethodOptions, centred_size
-from napari_localtomo.recon.fbp import PaddedFbp
+from napari_localtomo.methods.protocol import ROOM, MethodOptions, centred_size
+from napari_localtomo.recon.fbp import PaddedFbp, pixel_noise
 from napari_localtomo.region.pieces import Piece
+from napari_localtomo.region.verdicts import Verdict
 
 
 class DirectMethod:
-    """Holds the posterior about the cupping that the sinogram gives alone. Only its last update depends on Ω."""
+    """Holds the posterior of the cupping that the slice gives alone. Only its last update depends on Ω."""
 
     @staticmethod
     def check(geometry: Geometry, options: MethodOptions) -> None:
         largest = int(LARGEST_SAMPLE * geometry.width)
-        if options.extended_size and options.extended_size > largest:
+        if options.extended_pixels and options.extended_pixels > largest:
             raise InputError(
                 f"N₂ = {options.extended_size} is over {LARGEST_SAMPLE:g} times the detector's width, and its image "
                 f"could exhaust the memory. Give a smaller N₂, at most {largest}, or auto."
             )
+        if options.outline:
+            reach = np.linalg.norm(options.outline.offsets(), axis=1).max()
+            if not geometry.radius / 4 < reach < LARGEST_SAMPLE * geometry.radius:
+                raise InputError(
+                    f"The outline reaches {reach:.3g} pixels from the axis, and the view {geometry.radius:.0f}. "
+                    f"Check its size and unit: it may be a quarter of the view to {LARGEST_SAMPLE:g} times as wide."
+                )
 
     def __init__(
         self, sinogram: Sinogram, fbp: Image, operator: PaddedFbp, options: MethodOptions, progress: Progress
     ) -> None:
         self._geometry, self._options, radius = operator.geometry, options, operator.geometry.radius
-        self._fbp, self._backend = fbp, operator.backend
+        self._fbp, self._backend, self._inference = fbp, operator.backend, None
         if operator.options != with_edge_padding(operator.options):
             operator = PaddedFbp(self._geometry, with_edge_padding(operator.options))
             fbp = operator(sinogram, portion(progress, 0, 0.1))
         progress(0.1, "Estimating the exterior")
         with one_blas_thread():
             measured = SinogramHarmonics(operator, chosen_blobs(radius, options).edges)(sinogram)
-            thumbnail = Thumbnail.of(fbp, radius, THUMBNAIL_SIZE)
-            self._inference = inference = Inference(measured, thumbnail, radius, options, portion(progress, 0.2, 1))
+            self._noise = pixel_noise(sinogram, self._geometry)
+            if not measured.truncated:
+                self._image, self._deviation = fbp, complete.deviation(sinogram, self._geometry)
+                return
+            self._inference = inference = Inference(measured, fbp, radius, options, portion(progress, 0.2, 1))
             self._axis = offsets(self._geometry.width) / radius
-            self._image = fbp + draw_correction(inference.correction, self._axis)
+            self._image = self._corrected(inference.image, inference.posterior.mean - inference.unlevelled.mean)
             self._constrainer = Constrainer(
                 self._image, radius, inference.contrast, inference.modes, inference.posterior
             )
+            del inference.image  # a Correction keeps part of the inference, and need not keep this
 
     def solve(self, pieces: list[Piece], progress: Progress) -> Correction:
         progress(0, "Fitting the known region")
-        inference, geometry = self._inference, self._geometry
+        inference, radius = self._inference, self._geometry.radius
+        if inference is None:
+            contrast = Thumbnail.of(self._image, radius, THUMBNAIL_SIZE).contrast_with_air
+            verdicts, notes = complete.review(self._image, pieces, contrast)
+            uncertainty = np.full_like(self._image, np.hypot(self._deviation, constants.PRECISION * contrast))
+            return self._result(self._image.copy(), uncertainty, complete.exterior, 1 / ROOM, verdicts, notes)
         with one_blas_thread():
-            constraints, posterior = self._constrainer(pieces), inference.posterior
+            constraints = self._constrainer(pieces)
+            posterior, hidden = inference.posterior, inference.hidden
             if constraints:
-                posterior = posterior.given(
-                    Observations.joined([constraint.observations for constraint in constraints])
-                )
-            image = draw_correction(inference.modes.harmonics(posterior.mean - inference.posterior.mean), self._axis)
-            image += self._image
-            uncertainty = inference.modes.deviation(posterior.covariance, self._axis)
-            verdicts = leave_one_out(pieces, constraints, inference.posterior, posterior, inference.contrast)
-        outside = ~geometry.field_of_view
+                posterior, hidden = inference.given(joined(constraints, constants.FIRMNESS))
+            image = self._corrected(self._image, posterior.mean - inference.posterior.mean)
+            uncertainty = inference.modes.deviation(
+                posterior.covariance, hidden, self._axis, noise_of_mean(constraints, self._noise)
+            )
+            verdicts = leave_one_out(pieces, constraints, inference, posterior.mean, posterior.covariance + hidden)
+        notes = [*surprise_notes(constraints, inference), *inference.sinogram.doubts(posterior)]
+        exterior = partial(_exterior, inference.sinogram, posterior, radius)
+        return self._result(image, uncertainty, exterior, inference.sinogram.reach(posterior), verdicts, notes)
+
+    def _corrected(self, image: Image, weights: Array) -> Image:
+        assert self._inference
+        corrected = draw_correction(self._inference.modes.harmonics(weights), self._axis)
+        corrected += image
+        return corrected
+
+    def _result(
+        self,
+        image: Image,
+        uncertainty: Image,
+        exterior: Callable[[Array], Image],
+        reach: float,
+        verdicts: tuple[Verdict, ...],
+        notes: list[str],
+    ) -> Correction:
+        geometry, outside = self._geometry, ~self._geometry.field_of_view
         image[outside] = uncertainty[outside] = 0
         sigma, spacing, raised = blob_sizes(geometry.radius, self._options)
-        notes = {
-            "σ and s were raised: finer blobs would cost time and change nothing.": raised,
-            "The data suggest a sample wider than N₂. Raise N₂, or leave it on auto.": inference.support_too_small,
-        }
-        estimated = 2.1 * geometry.radius * inference.support(posterior)
+        if raised:
+            notes = [*notes, "σ and s were raised: finer blobs would cost time and change nothing."]
         return Correction(
             image=image,
             fbp=self._fbp,
+            uncertainty=uncertainty,
             method="direct",
             backend=self._backend,
-            _exterior=Exterior(partial(_exterior, inference, posterior, geometry.radius), geometry.radius),
             sigma=sigma,
             spacing=spacing,
-            extended_size=centred_size(self._options.extended_size or estimated, geometry.width),
-            uncertainty=uncertainty,
+            extended_size=centred_size(self._options.extended_pixels or 2 * ROOM * reach * geometry.radius, len(image)),
+            quantitative=self._inference is None,
             verdicts=verdicts,
-            notes=tuple(note for note, applies in notes.items() if applies),
+            notes=tuple(notes),
+            _exterior=Exterior(exterior, geometry.radius),
         )
 
 
-def _exterior(inference: Inference, posterior: Mixture, radius: float, positions: Array) -> Image:
+def _exterior(inference: SinogramInference, posterior: Mixture, radius: float, positions: Array) -> Image:
     return inference.exterior(posterior, positions / radius)

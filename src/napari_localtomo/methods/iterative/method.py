@@ -16,7 +16,7 @@ from napari_localtomo.methods.iterative.blobs import Lattice, blob_projector
 from napari_localtomo.methods.iterative.extension import Extension
 from napari_localtomo.methods.iterative.known_zone import fit_known_zone, known_blobs
 from napari_localtomo.methods.iterative.solver import least_squares
-from napari_localtomo.methods.protocol import MethodOptions, centred_size
+from napari_localtomo.methods.protocol import ROOM, MethodOptions, centred_size
 from napari_localtomo.recon.fbp import PaddedFbp
 from napari_localtomo.region.pieces import Piece
 
@@ -86,7 +86,7 @@ class IterativeMethod:
         image = self._fbp + lattice.draw(coefficients, offsets(geometry.width))
         image[~geometry.field_of_view] = 0
         notes = []
-        if self._options.extended_size is None:
+        if self._options.extended_size is None and self._options.outline is None:
             notes.append(f"N₂ was taken as {lattice.extended_size} pixels. Give the sample's diameter if you know it.")
         return Correction(
             image=image,
@@ -142,4 +142,6 @@ def _exterior(lattice: Lattice, coefficients: Array, extension: Extension, posit
 
 def _lattice(geometry: Geometry, options: MethodOptions) -> Lattice:
     sigma, spacing = options.blobs(max(1.0, geometry.width / _BLOBS_ACROSS))
-    return Lattice(sigma, spacing, centred_size(options.extended_size or _EXTENT * geometry.width, geometry.width))
+    around_outline = options.outline and 2 * ROOM * np.linalg.norm(options.outline.offsets(), axis=1).max()
+    size = options.extended_pixels or around_outline or _EXTENT * geometry.width
+    return Lattice(sigma, spacing, centred_size(float(size), geometry.width))

@@ -9,7 +9,7 @@ from napari_localtomo.scans.own_files import SOFTWARE
 from napari_localtomo.storage.recipes import require_version
 from napari_localtomo.volume.report import Report
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
