@@ -124,3 +124,18 @@ def test_find_similar_adds_the_other_pores_as_labels_to_paint_on(user):
     assert len(user.workspace.corrected.result.pieces[1].rows) == np.count_nonzero(labels.data)
     user.press(user.controls.region.undo)
     assert labels.data[67, 63] == 1
+
+
+def test_a_tolerance_is_typed_with_the_value_and_shown_back_in_the_displayed_unit(user):
+    user.fbp()
+    user.draw(-18, -14, 8)
+    for text in ("40 ± 2", "40+-2", "40 +- 5%"):
+        user.type_value(0, "40")
+        assert user.cell(0, "u₀") == "40"
+        user.type_value(0, text)
+        assert user.cell(0, "u₀") == "40 ± 2"
+    user.type_value(0, "40 ± much")
+    assert ("40 ± much" in user.message, user.cell(0, "u₀")) == (True, "40 ± 2")
+    user.type_value(0, "0.01 ± 0.001")
+    user.set("pixel_size", 2.5)
+    assert user.cell(0, "u₀") == "40 ± 4"

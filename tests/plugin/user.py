@@ -68,6 +68,13 @@ class User:
         if wait:
             self.settle()
 
+    def choose(self, button, entry, wait=True):
+        """From a button's menu."""
+        assert button.enabled, button.tooltip
+        next(action for action in button.native.menu().actions() if action.text() == entry).trigger()
+        if wait:
+            self.settle()
+
     def field(self, name):
         return self.controls.fields[key_of(name)]
 

@@ -38,7 +38,9 @@ ENTRIES = {
     "binning": ["2", ""],
     "center": ["47", "x"],
     "method": ["direct", "direct", "iterative"],
+    "extended_size": ["", "0.6 mm"],
 }
+OUTLINES = ["disc 170 at 6 -4", "rectangle 180 150 turned 30", "disc 0.45 mm", "", "blob"]
 CHECK_EVERY = 12  # steps; a check costs a fresh run
 
 
@@ -98,6 +100,29 @@ class Walk(User):
         if (layer := self.display.shapes.layer) is not None and self.click(self.controls.region.tools[2]):
             layer.data = [vertices + self.random.uniform(-1, 1) for vertices in layer.data]
 
+    def do_type_outline(self):
+        self.set("outline", entry := self.random.choice(OUTLINES), wait=False)
+        return entry
+
+    def do_draw_outline(self):
+        """One in four misses the axis, and is refused."""
+        if not self.controls.correct.draw.enabled:
+            return None
+        tool = self.random.choice(["Ellipse", "Rectangle", "Move or resize"])
+        self.choose(self.controls.correct.draw, tool, wait=False)
+        layer, grid, pixel = self.display.outline.layer, self.workspace.grid, self.display.layers.frame.pixel
+        if tool == "Move or resize":
+            layer.data = [vertices + self.random.uniform(-3, 3) for vertices in layer.data]
+        else:
+            box = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) * (0.9, 0.8) + self.random.choice([0, 0, 0.1, 2])
+            corners = [layer.world_to_data(pixel * (grid.middle + grid.width * corner)) for corner in box]
+            layer.add([np.array(corners)], shape_type=[tool.lower()])
+        return tool
+
+    def do_type_tolerance(self):
+        if (line := self.any_line()) is not None and self.cell(line, "u₀") != "unknown":
+            self.type_value(line, f"{self.cell(line, 'u₀').split()[0]} ± 0.0003", wait=False)
+
     def do_type_setting(self):
         name = self.random.choice(list(ENTRIES))
         self.set("iterations", 5, wait=False)
@@ -106,7 +131,7 @@ class Walk(User):
 
     def do_type_value(self):
         if (line := self.any_line()) is not None and self.cell(line, "u₀") != "unknown":
-            self.type_value(line, self.random.choice(["0", "0.001", "air"]), wait=False)
+            self.type_value(line, self.random.choice(["0", "0.001", "air", "0.001 +- 5%"]), wait=False)
 
     def do_table(self):
         if (line := self.any_line()) is not None:
@@ -187,8 +212,9 @@ class Walk(User):
         workspace = self.workspace
         self.settle()
         if workspace.stale or workspace.corrected is None:
-            for name in ("center", "columns"):
-                if self.field(name).box.value in ("x", "90:10"):
+            for name in ("center", "columns", "outline", "extended_size"):
+                entry = self.field(name).box.value
+                if entry in ("x", "90:10", "blob") or (entry.endswith("mm") and not self.field("pixel_size").box.value):
                     self.set(name, "")
             self.press(self.controls.fbp.button)
             if not self.controls.region.table.parts:
@@ -215,6 +241,11 @@ class Walk(User):
         if (shapes := self.display.shapes.layer) is not None and self.viewer.dims.ndisplay == 2:
             drawn = [shape.vertices for shape in recipe.known.on(recipe.row).shapes]
             np.testing.assert_allclose(self.display.layers.frame.vertices(shapes), drawn, atol=0.02)
+        if (layer := self.display.outline.layer) is not None and self.viewer.dims.ndisplay == 2:
+            outline, grid = recipe.correction.in_pixels(workspace.grid).outline, workspace.grid
+            middles = [vertices.mean(axis=0) for vertices in self.display.layers.frame.vertices(layer)]
+            typed = [outline.offsets().mean(axis=0) + grid.middle] if outline else []
+            np.testing.assert_allclose(middles, typed, atol=1)
 
     def go(self, steps):
         actions = [name for name in dir(self) if name.startswith("do_")]

@@ -17,6 +17,7 @@ from napari_localtomo.plugin.widgets.parts import Button, Gauge, Note, WheelGuar
 from napari_localtomo.plugin.workspace import opening, volumes
 
 _PATIENCE = 250  # ms; live updates are over before this, so the bar does not flicker while a shape is dragged
+_LAYOUT = 50  # ms for Qt to lay a new note out, before it can be scrolled to
 
 
 class Controls(QWidget):
@@ -26,7 +27,7 @@ class Controls(QWidget):
         workspace = self.workspace
         self.fields = fields = Fields(workspace)
         self.data, self.fbp = DataStep(display, fields), FbpStep(display, fields)
-        self.region, self.correct = RegionStep(display), CorrectStep(workspace, fields)
+        self.region, self.correct = RegionStep(display), CorrectStep(display, fields)
         self.compare, self.volume = CompareStep(display), VolumeStep(workspace, fields)
         self._steps = self.data, self.fbp, self.region, self.correct, self.compare, self.volume
 
@@ -45,6 +46,8 @@ class Controls(QWidget):
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE)
         self._patience.timeout.connect(self._running.native.show)
         self._lay_out()
+        self._reveal = QTimer(self, singleShot=True, interval=_LAYOUT)
+        self._reveal.timeout.connect(lambda: self.scroller.ensureWidgetVisible(self.correct.doubts.native, 0, 0))
 
         workspace.changed.connect(self._refresh)
         workspace.told.connect(self._tell)
@@ -68,7 +71,7 @@ class Controls(QWidget):
         steps = QWidget()
         stack = QVBoxLayout(steps)
         stack.setContentsMargins(4, 0, 4, 0)
-        stack.setSpacing(8)
+        stack.setSpacing(3)
         for step in self._steps:
             stack.addWidget(step.native)
         stack.addStretch()
@@ -86,11 +89,14 @@ class Controls(QWidget):
             layout.addWidget(widget)
 
     def _refresh(self) -> None:
-        workspace = self.workspace
+        workspace, had_doubts = self.workspace, bool(self.correct.doubts.value)
         with workspace.reporting():
             self.fields.refresh()
             for step in self._steps:
                 step.refresh()
+        # On a small screen they would come up below the panel's edge.
+        if self.correct.doubts.value and not had_doubts:
+            self._reveal.start()
         if workspace.waiting and workspace.scan:
             what = "The corrected slice" if workspace.corrected else "The known region"
             self.question.say(

@@ -17,12 +17,15 @@ from napari_localtomo.plugin.layers.own import OwnLayers
 from napari_localtomo.plugin.layers.roles import KEPT, ON_SLICE, ROLE, SOURCE, VOLUMES
 from napari_localtomo.plugin.layers.slider import RowSlider
 from napari_localtomo.plugin.region.labels import LabelsBinding, ValuesBinding
+from napari_localtomo.plugin.region.outline import OutlineBinding
 from napari_localtomo.plugin.region.shapes import ShapesBinding
 from napari_localtomo.plugin.workspace import opening
 from napari_localtomo.plugin.workspace.runs import Stage
 from napari_localtomo.plugin.workspace.state import Workspace
 
 _BREATH = 10  # ms between the steps of showing a result, for the window to paint and take input
+_UNKNOWN_SAMPLE = 4  # slice widths to show around an FBP; most samples are narrower, and the wheel zooms further
+_MARGIN = 1.2  # room to start a drag outside the extended image or the outline
 
 
 class _Mailbox(QObject):
@@ -55,7 +58,8 @@ class Display:
         self.images = ImageLayers(workspace, layers)
         self.shapes, self.labels = ShapesBinding(workspace, layers), LabelsBinding(workspace, layers)
         self.values = ValuesBinding(workspace, layers)
-        self._bindings = self.shapes, self.labels, self.values
+        self.outline = OutlineBinding(workspace, layers)
+        self._bindings = self.shapes, self.labels, self.values, self.outline
         self._slider = RowSlider(workspace, layers, self.labels.chooser)
         self.opens_arrivals = False
         """Whether to open what napari's own Open adds. Without the panel, a question could not be put."""
@@ -107,6 +111,19 @@ class Display:
             self.look_at("corrected")
         self.viewer.layers.selection.active = layer
         layer.visible, layer.mode = True, mode
+
+    def take_outline_tool(self, mode: str) -> None:
+        """Get ready to draw the sample's outline, with all of the sample in view."""
+        grid, corrected = self.workspace.grid, self.workspace.corrected
+        assert grid is not None
+        made = corrected.result.correction if corrected and "extended" in self.images.views else None
+        self.viewer.dims.ndisplay = 2
+        self.look_at("extended" if made else "fbp")
+        self.take_tool(layer := self.outline.drawing_layer(), mode)
+        if mode == "select" and layer.nshapes:
+            layer.selected_data = {0}
+        sample = _MARGIN * made.extended_size if made else _UNKNOWN_SAMPLE * grid.width
+        self.layers.zoom_out(max(sample, _MARGIN * 2 * self.outline.reach / grid.binning))
 
     def catch_up(self, event: Any = None) -> None:
         self._is_behind = True

@@ -6,7 +6,7 @@ from plugin.user import TRUTH
 from scenes import write_scan
 
 from napari_localtomo.core.geometry import disc
-from napari_localtomo.plugin.workspace import opening
+from napari_localtomo.plugin.workspace import opening, saving
 from napari_localtomo.plugin.workspace.rasters import Raster
 from napari_localtomo.plugin.workspace.similar import find_similar
 from napari_localtomo.plugin.workspace.state import Workspace
@@ -97,3 +97,22 @@ def test_similar_areas_and_shapes_belong_to_their_row_unless_marked_for_all(desk
     assert {(shape.row, shape.value) for shape in known.shapes} == {(3, 0), (None, 0.01), (1, 0)}
     desk.do(Workspace.set_row, 3)
     assert [piece.name for piece in desk.workspace.corrected.result.pieces] == ["shape 1", "shape 2", "label 1"]
+
+
+def test_a_tolerance_keeps_its_unit_widens_the_uncertainty_and_reaches_similar_areas_and_recipes(desk):
+    desk.correct()
+    workspace, firm = desk.workspace, desk.workspace.corrected.pictures["uncertainty"].data[30, 34]
+    paint(desk, disc(96, 4, 14, -26))
+    desk.do(Workspace.edit_region, workspace.region.with_given(desk.parts[0], tolerance=0.0005))
+    desk.do(find_similar, desk.parts[0])
+    assert [part.given.tolerance for part in desk.parts] == [0.0005, 0, 0.0005]
+    desk.do(Workspace.edit_region, workspace.region.without(desk.parts[1], None))
+    assert workspace.corrected.pictures["uncertainty"].data[30, 34] > 2 * firm
+
+    desk.set("pixel_size", "2.5")
+    assert workspace.corrected.result.recipe.known.tolerances == pytest.approx([2, 2])
+    desk.do(saving.save_recipe, desk.folder / "recipe.json")
+    desk.open(desk.folder / "recipe.json")
+    assert [part.given.tolerance for part in desk.parts] == pytest.approx([2, 2])
+    desk.set("pixel_size", "")
+    assert "shape 1 is in 1/cm" in desk.message

@@ -101,7 +101,7 @@ class ImageLayers:
         if reframed:
             layers.zoom()
             yield
-            layers.outline()
+            layers.draw_field_of_view()
         yield
 
     def _show_truth(self, truth: np.ndarray, unit: Unit) -> None:
@@ -139,5 +139,5 @@ class ImageLayers:
         before = layers.view
         if view != before or even_if_same:
             layers.look_at(view, can_pair="corrected" in views)
-        if view != before and (before is None or {before, view} & _OWN_ZOOM):
+        if view != before and (before is None or layers.is_zoomed_out or {before, view} & _OWN_ZOOM):
             layers.zoom()

@@ -27,6 +27,8 @@ class OwnLayers:
         self.viewer, self.frame = viewer, WorldTransform()
         self.view: str | None = None
         """The role of the image on show."""
+        self.is_zoomed_out = False
+        """Whether the canvas was last fitted to the room around the slice, not to an image."""
         self._own: WeakValueDictionary[str, Layer] = WeakValueDictionary()
 
     @property
@@ -145,6 +147,7 @@ class OwnLayers:
 
     def zoom(self, *, with_curves: bool = False) -> None:
         """Fill the canvas with the image in view, and with the curves beside it if the canvas is wide enough."""
+        self.is_zoomed_out = False
         # After a crop, the FBP has its new size before the correction has.
         is_slice = self.view in ON_SLICE and self.view != "extended" and self.get("fbp") is not None
         if (image := self.get("fbp" if is_slice else self.view or "")) is None:
@@ -163,25 +166,34 @@ class OwnLayers:
                 min(camera.center[2], 1.04 * right - 0.04 * left - width / camera.zoom / 2),
             )
 
+    def zoom_out(self, width: float) -> None:
+        """Fill the canvas with a square about the axis, this many slice pixels wide."""
+        assert self.frame.grid is not None
+        self._fit_corners(self.frame.pixel * (self.frame.grid.middle + width / 2 * np.array([(-1, -1), (1, 1)])))
+        self.is_zoomed_out = True
+
     def _fit(self, *layers: Layer) -> None:
-        viewer, camera = self.viewer, self.viewer.scene.camera
+        viewer = self.viewer
         if all(layer.ndim == viewer.dims.ndim for layer in layers):
             viewer.fit_to_view(layers=layers)
             return
         # napari cannot fit the view to a 2-D layer while there is a volume.
-        corners = np.vstack([layer.extent.world[:, -2:] for layer in layers])
+        self._fit_corners(np.vstack([layer.extent.world[:, -2:] for layer in layers]))
+
+    def _fit_corners(self, corners: Array) -> None:
+        viewer, camera = self.viewer, self.viewer.scene.camera
         camera.center = camera.center[0], *(corners.min(axis=0) + corners.max(axis=0)) / 2
         camera.zoom = _FILLED * np.min(viewer.canvas.viewbox_size(viewer.layers) / np.ptp(corners, axis=0))
 
-    def outline(self) -> None:
-        """Draw the field of view."""
+    def draw_field_of_view(self) -> None:
         grid = self.frame.grid
         assert grid is not None
-        self.remove("outline")
+        self.remove("field_of_view")
         corners = grid.middle + grid.radius * np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
         style = {"edge_color": "#4fc3f7", "face_color": "transparent", "edge_width": grid.width / 400}
-        visible = self.is_over_view("outline")
-        self.ensure("outline", Shapes, [corners], shape_type="ellipse", visible=visible, **style).editable = False
+        visible = self.is_over_view("field_of_view")
+        layer = self.ensure("field_of_view", Shapes, [corners], shape_type="ellipse", visible=visible, **style)
+        layer.editable = False
 
 
 def set_contrast(layer: Layer, limits: tuple[float, float]) -> None:

@@ -23,7 +23,8 @@ NAMES = {  # by role, from the bottom of the layer list to the top
     "sweep": "Centre sweep",
     "volume": "Corrected volume",
     "volume_uncertainty": "Volume uncertainty",
-    "outline": "Field of view",
+    "field_of_view": "Field of view",
+    "outline": "Sample outline",
     "curves": "Profile curves",
     "lines": "Profile lines",
     "similar": "Similar regions",
@@ -35,6 +36,7 @@ ON_SLICE = ("fbp", *RESULTS)
 """The images on which Ω and the profile lines are shown."""
 VIEWS = ("sinogram", *ON_SLICE, "saved", "sweep", *VOLUMES)
 """The images, of which one is shown at a time."""
-ANNOTATIONS = ("outline", "curves", "lines", "similar", "region")
+ANNOTATIONS = ("field_of_view", "outline", "curves", "lines", "similar", "region")
 
 REGION_STYLE = {"edge_color": "#ffd21f", "face_color": "#ffd21f26", "opacity": 1.0}
+OUTLINE_STYLE = {"edge_color": "#7ee081", "face_color": "transparent", "opacity": 1.0}

@@ -1,1 +1,1 @@
-"""Ω on screen: the layers on which it is drawn, and its table."""
+"""Ω and the sample's outline on screen: the layers on which they are drawn, and Ω's table."""

@@ -1,4 +1,4 @@
-"""What the layers of Ω have in common."""
+"""What the layers of Ω and of the outline have in common."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ _EVENTS = ("data", "set_data", "scale", "translate", "rotate", "shear", "affine"
 
 
 class Binding:
-    """Joins one part of Ω to a layer. `show` writes to the layer, and `read` sends its edits to the workspace.
+    """Joins a part of the workspace to a layer. `show` writes to the layer, and `read` sends its edits back.
 
     A layer is read from a timer, never inside napari's own event, where it may be half changed.
     """

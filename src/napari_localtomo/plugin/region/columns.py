@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.plugin.workspace.region import Part, Region
-from napari_localtomo.plugin.workspace.settings import parse_number
 from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.plugin.workspace.units import Unit
+from napari_localtomo.region.known_region import parse_value
 from napari_localtomo.region.verdicts import Verdict, describe_verdict
 
-_LARGEST_VALUE = 1e30  # leaves room for sums in float32
+_VALUE_HELP = (
+    "The known value. Click to type; 0 is air. Add a tolerance, as in 40 ± 2, 40+-2 or 40 +- 5%: "
+    "it is one standard deviation, and enters the uncertainty."
+)
 
 
 @dataclass(frozen=True)
@@ -54,20 +57,24 @@ def _grid(workspace: Workspace) -> SliceGrid:
     return workspace.grid
 
 
+def _plus_minus(tolerance: float) -> str:
+    return f" ± {tolerance:.6g}" if tolerance else ""
+
+
 def _show_value(workspace: Workspace, part: Part) -> Cell:
-    if part.given.unknown or workspace.region.value_image:
-        return Cell("unknown" if part.given.unknown else "image")
+    given, grid, is_typed = part.given, _grid(workspace), not workspace.region.value_image
+    if given.unknown:
+        return Cell("unknown")
     try:
-        return Cell(f"{part.given.value(_grid(workspace), part.name):.6g}", editable=True)
+        value = f"{given.value(grid, part.name):.6g}" if is_typed else "image"
+        return Cell(value + _plus_minus(given.deviation(grid, part.name)), is_typed, tooltip=_VALUE_HELP * is_typed)
     except InputError as error:
-        return Cell(f"{part.given.number:.6g} /cm", editable=True, tooltip=str(error), alarm=True)
+        return Cell(f"{given.number:.6g}{_plus_minus(given.tolerance)} /cm", True, tooltip=str(error), alarm=True)
 
 
 def _edit_value(workspace: Workspace, part: Part, cell: Cell) -> Region:
-    number = parse_number(cell.text, "u₀")
-    if not abs(number) < _LARGEST_VALUE:
-        raise InputError(f"u₀ must be a finite number, not {cell.text!r}.")
-    return workspace.region.with_given(part, number=number, unit=Unit.typed_on(_grid(workspace)))
+    number, tolerance = parse_value(cell.text)
+    return workspace.region.with_given(part, number=number, tolerance=tolerance, unit=Unit.typed_on(_grid(workspace)))
 
 
 def _show_pixels(workspace: Workspace, part: Part) -> Cell:
@@ -92,7 +99,7 @@ def _show_check(workspace: Workspace, part: Part) -> Cell:
 
 
 COLUMNS = (
-    Column("u₀ {unit}", "The known value. Click to type; 0 is air.", _show_value, _edit_value),
+    Column("u₀ {unit}", _VALUE_HELP, _show_value, _edit_value),
     Column(
         "?",
         "Uniform, value unknown: the shape constrains flatness only, and its value is measured.",

@@ -1,18 +1,47 @@
 """Step 4: the correction."""
 
 from dataclasses import replace
+from functools import partial
 
 from magicgui.widgets import CheckBox
 
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.widgets.fields import Fields
-from napari_localtomo.plugin.widgets.parts import Button, Note, Step, row
+from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
+from napari_localtomo.plugin.workspace.notes import sort_notes
+from napari_localtomo.plugin.workspace.outline import draw_outline, outline_figure
 from napari_localtomo.plugin.workspace.runs import Stage
-from napari_localtomo.plugin.workspace.state import Workspace
+from napari_localtomo.plugin.workspace.settings import OUTLINE
+
+_TOOLS = {
+    "Ellipse": "add_ellipse",
+    "Rectangle": "add_rectangle",
+    "Lasso": "add_polygon_lasso",
+    "Polygon": "add_polygon",
+    "Move or resize": "select",
+}
+_OUTLINE_HELP = """The sample's outer surface, roughly. Left empty, it is estimated. Press Draw, or type:
+    disc DIAMETER at DOWN RIGHT
+    rectangle HEIGHT WIDTH at DOWN RIGHT turned DEGREES
+as in 'disc 5 at 0.4 -0.2 mm' or 'rectangle 900 400 turned 30'.
+'at' is its middle's offset from the rotation axis, and 'turned' is anticlockwise; both may be left out.
+Lengths are pixels of the slice, unless the text ends in mm."""
 
 
 class CorrectStep(Step):
-    def __init__(self, workspace: Workspace, fields: Fields) -> None:
-        self._workspace, self._fields = workspace, fields
+    def __init__(self, display: Display, fields: Fields) -> None:
+        self._display, self._fields = display, fields
+        self._workspace = workspace = display.workspace
+        outline = fields[OUTLINE]
+        outline.widget.tooltip = _OUTLINE_HELP
+        outline.show_example("disc 5 at 0.4 -0.2 mm")
+        tools = {name: partial(self._draw, mode) for name, mode in _TOOLS.items()}
+        self.draw = MenuButton(
+            "Draw",
+            "Draw the sample's outer surface around the slice. A new shape replaces the last.",
+            {**tools, "Remove": partial(draw_outline, workspace, None)},
+        )
         self.button = Button("Run", "Correct the slice from the known region.", workspace.correct)
         self.unconstrained = CheckBox(
             text="Without Ω (not quantitative)", tooltip="Correct with no known region: an offset will remain."
@@ -20,12 +49,15 @@ class CorrectStep(Step):
         self.unconstrained.changed.connect(
             lambda ticked: workspace.edit_settings(replace(workspace.settings, unconstrained=ticked))
         )
-        self.note = Note()
+        self.outline_note, self.doubts, self.note = Note(), Note(), Note()
         super().__init__(
             "4  Correct",
             [
                 row(*fields.widgets("correction", "sigma", "spacing", "extended_size")),
+                row(outline.widget, self.draw),
+                self.outline_note,
                 row(*fields.widgets("correction", "method"), self.button),
+                self.doubts,
                 self.note,
             ],
             [*fields.rare_widgets("correction"), self.unconstrained],
@@ -36,15 +68,32 @@ class CorrectStep(Step):
         result = workspace.corrected.result if workspace.corrected else None
         made = result.correction if result else None
         self.button.block(None if workspace.results else "Open some data first.")
+        self.draw.block(None if workspace.grid else "Press FBP first: the outline is drawn around the slice.")
+        self.outline_note.say(self._outline_fault(), alarm=True)
         with self.unconstrained.changed.blocked():
             self.unconstrained.value = workspace.settings.unconstrained
         for name in ("sigma", "spacing", "extended_size", "iterations"):
             chosen = getattr(made, name) if made else None
             self._fields["correction", name].show_chosen(None if chosen is None else f"{round(chosen, 1):g}")
+        doubts: list[str] = []
         if workspace.stale and not (pending and pending.stage is Stage.CORRECTED):
             is_undrawn = not workspace.settings.unconstrained and not workspace.region.parts(workspace.row)
             self.note.say(f"The correction is out of date. {'Draw Ω' if is_undrawn else 'Press Run'}.", alarm=True)
         elif result and made:
-            self.note.say(" ".join([result.describe(), *made.notes]), alarm=not made.quantitative)
+            doubts, harmless = sort_notes(made.notes)
+            self.note.say(" ".join([*harmless, result.describe()]))
         else:
             self.note.say("")
+        self.doubts.say("\n".join(doubts), alarm=True)
+
+    def _outline_fault(self) -> str:
+        """Why the outline cannot be used, for as long as that lasts: the panel's message ends with the next edit."""
+        try:
+            outline_figure(self._workspace)
+        except InputError as error:
+            return "" if str(error) in self._workspace.message.text else str(error)
+        return ""
+
+    def _draw(self, mode: str) -> None:
+        with self._workspace.reporting():
+            self._display.take_outline_tool(mode)

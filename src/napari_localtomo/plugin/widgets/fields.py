@@ -46,6 +46,8 @@ class Field:
         if settings.entries[self._key] != self._shown or scan is not self._scan:
             self._shown, self._scan = settings.entries[self._key], scan
             (self.widget if self.box is None else self.box).value = self._shown
+            if self.box is not None and self.option.parse and not self.box.native.hasFocus():
+                self.box.native.setCursorPosition(0)  # the first words say the most
         if self.box is not None:
             style = f"QLineEdit {{background: {ALARM}}}" if settings.fault(self._key) else ""
             if style != self.box.native.styleSheet():
@@ -59,6 +61,10 @@ class Field:
             self.box.native.setPlaceholderText(both if chosen else default)
         elif self.option.choices and self._default is None:
             self.widget.native.setItemText(0, f"{self.option.unset} ({chosen})" if chosen else self.option.unset)
+
+    def show_example(self, example: str) -> None:
+        assert self.box is not None
+        self.box.native.setPlaceholderText(f"{self.option.unset}, or e.g. {example}")
 
     def _send(self) -> None:
         # Qt reports the end of editing whenever the focus leaves, changed or not.

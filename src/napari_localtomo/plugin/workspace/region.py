@@ -26,14 +26,28 @@ class Given:
     """u₀. It is kept while the value is marked unknown."""
     unit: Unit = field(default_factory=lambda: Unit(1.0))
     unknown: bool = False
+    tolerance: float = 0.0
+    """The standard deviation of u₀, in the same unit."""
 
     @classmethod
-    def of(cls, value: float | None, grid: SliceGrid) -> "Given":
-        return cls(value or 0.0, Unit.typed_on(grid), value is None)
+    def of(cls, value: float | None, tolerance: float, grid: SliceGrid) -> "Given":
+        return cls(value or 0.0, Unit.typed_on(grid), value is None, tolerance)
 
     def value(self, grid: SliceGrid, name: str) -> float | None:
         """In the displayed unit. 0 is the same in all."""
-        return None if self.unknown else self.number and self.number * self.unit.factor(grid, f"The value of {name}")
+        return None if self.unknown else self._shown(self.number, grid, name)
+
+    def deviation(self, grid: SliceGrid, name: str) -> float:
+        """The tolerance, in the displayed unit."""
+        return 0.0 if self.unknown else self._shown(self.tolerance, grid, name)
+
+    def is_like(self, other: "Given") -> bool:
+        """Whether both are known, and say the same whatever the pixel size."""
+        is_air = not any((self.number, self.tolerance, other.number, other.tolerance))
+        return not (self.unknown or other.unknown) and (self == other or is_air)
+
+    def _shown(self, number: float, grid: SliceGrid, name: str) -> float:
+        return number and number * self.unit.factor(grid, f"The value of {name}")
 
 
 @dataclass(frozen=True)
@@ -88,12 +102,14 @@ class Region:
             DrawnShape(
                 Figure(shape.kind, points(np.array(shape.vertices), matrix)),
                 shape.row if has_rows else None,
-                Given.of(shape.value, grid),
+                Given.of(shape.value, shape.tolerance, grid),
             )
             for shape in known.shapes
         )
         labels = {row if has_rows else None: Raster(plane, matrix) for row, plane in known.labels.items()}
-        values = {number: Given.of(value, grid) for number, value in known.label_values.items()}
+        values = {
+            n: Given.of(value, known.label_tolerances.get(n, 0.0), grid) for n, value in known.label_values.items()
+        }
         image = None if known.value_image is None else (Raster(known.value_image, matrix), Unit.typed_on(grid))
         return cls(shapes, labels, None, values, image)
 
@@ -136,8 +152,9 @@ class Region:
                 raise InputError(
                     f"{name.capitalize()} is a {kind}, which has no area. Delete it and draw a closed shape."
                 )
-            value = shape.given.value(grid, name)
-            shapes.append(Shape("ellipse" if kind == "ellipse" else "polygon", shape.figure.on(grid), value, shape.row))
+            value, tolerance = shape.given.value(grid, name), shape.given.deviation(grid, name)
+            vertices = shape.figure.on(grid)
+            shapes.append(Shape("ellipse" if kind == "ellipse" else "polygon", vertices, value, shape.row, tolerance))
         stacked = () if self.label_stack is None else range(len(self.label_stack)) if whole else [row or 0]
         every: dict[int | None, Raster] = {
             key: raster for key in stacked if (raster := self.labels_on(key)) and raster.numbers
@@ -145,12 +162,14 @@ class Region:
         every.update(self.labels)
         labels: dict[int | None, Any] = {key: CompressedPlane.of(raster.on(grid)) for key, raster in every.items()}
         numbers = sorted({number for raster in every.values() for number in raster.numbers})
-        values = {n: self.label_values.get(n, Given()).value(grid, f"label {n}") for n in numbers}
+        givens = {n: self.label_values.get(n, Given()) for n in numbers}
+        values = {n: given.value(grid, f"label {n}") for n, given in givens.items()}
+        tolerances = {n: given.deviation(grid, f"label {n}") for n, given in givens.items() if given.tolerance}
         image = None
         if self.value_image:
             raster, unit = self.value_image
             image = np.asarray(raster.on(grid)) * np.float32(unit.factor(grid, "The image of u₀"))
-        return KnownRegion(tuple(shapes), labels, values, image, DrawnOn.of(grid))
+        return KnownRegion(tuple(shapes), labels, values, image, DrawnOn.of(grid), tolerances)
 
     def only(self, row: int | None) -> "Region":
         """What holds on this row, made to hold on all."""
@@ -192,11 +211,7 @@ class Region:
         """With more pixels on this row, under a label that has this value."""
         raster = self.labels_on(row)
         values = dict.fromkeys(raster.numbers if raster else (), Given()) | dict(self.label_values)
-        alike = [
-            number
-            for number, other in values.items()
-            if not (other.unknown or given.unknown) and (other == given or other.number == given.number == 0)
-        ]
+        alike = [number for number, other in values.items() if other.is_like(given)]
         number = alike[0] if alike else max(values, default=0) + 1
         here = np.asarray(raster.on(grid)) if raster else np.zeros(found.shape, np.uint8)
         labels = np.array(here, np.promote_types(here.dtype, np.min_scalar_type(number)))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +17,10 @@ OPTIONS: dict[Key, tuple[Option, Any]] = {
 }
 """Each option's description and default."""
 CENTER: Key = "detector", "center"
+BINNING: Key = "detector", "binning"
+OUTLINE: Key = "correction", "outline"
 
+_DECIMALS = 2  # of a rebinned outline's pixels: short to read, and it does not creep as the binning changes
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eE][-+]?\d+)?"
 # A space comes before a hyphen among the separators, so that "-180 -90" ends at -90.
 _RANGE = re.compile(rf"({_NUMBER})(?:\s+|\s*(?:[-–:,;]|\.\.|to)\s*)({_NUMBER})")
@@ -48,14 +52,17 @@ class Settings:
     """The text of each typed option, where empty stands for the default, and the value of each other one."""
     row: int | None = None
     unconstrained: bool = False
+    outline_binning: int = 1
+    """That of the slice in whose pixels the outline is typed: the last binning that could be read."""
 
     @classmethod
     def of(cls, recipe: Recipe) -> "Settings":
         entries = {key: _entry(key, getattr(getattr(recipe, key[0]), key[1])) for key in OPTIONS}
-        return cls(entries, recipe.row)
+        return cls(entries, recipe.row, outline_binning=recipe.detector.binning)
 
     def with_entry(self, key: Key, entry: Any) -> "Settings":
-        return replace(self, entries={**self.entries, key: entry})
+        settings = replace(self, entries={**self.entries, key: entry})
+        return settings._rebinned() if key == BINNING and not settings.fault(key) else settings
 
     def with_value(self, key: Key, value: Any) -> "Settings":
         return self.with_entry(key, _entry(key, value))
@@ -67,6 +74,8 @@ class Settings:
         text = entry.strip()
         if not text or text.lower() == option.unset:
             return default
+        if option.parse:
+            return option.check(text)
         if option.kind is str:
             return text
         if not option.parts:
@@ -89,6 +98,19 @@ class Settings:
             for section, group in SECTIONS.items()
         }
         return Recipe(row=self.row, **sections)
+
+    def _rebinned(self) -> "Settings":
+        """With an outline in pixels retyped, so that it stays on the same part of the sample."""
+        binning = self.value(BINNING)
+        settings = replace(self, outline_binning=binning)
+        with suppress(InputError):
+            if (outline := self.value(OUTLINE)) and not outline.in_mm and binning != self.outline_binning:
+                outline = outline.scaled(self.outline_binning / binning)
+                numbers, middle = (
+                    tuple(round(n, _DECIMALS) for n in part) for part in (outline.numbers, outline.middle)
+                )
+                return settings.with_value(OUTLINE, replace(outline, numbers=numbers, middle=middle))
+        return settings
 
 
 def _entry(key: Key, value: Any) -> Any:
