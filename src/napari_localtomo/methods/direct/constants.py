@@ -58,8 +58,9 @@ DETECTOR = ((-12.0, 4.0), (-14.0, 5.0), (-14.0, 5.0))
 """Drift, photon noise and stripes, over the sinogram's mean square: wide enough to say nothing."""
 DRIFT_FALLOFF = 1.5
 """The power by which drift's variance falls with the harmonic: between a jitter and a random walk."""
-OFFSET = 0.03
-"""The spread of a constant in all line integrals, over their RMS: a far container, or flats of another brightness."""
+OFFSET, OFFSET_WITH_OUTLINE = 0.03, 0.01
+"""The spread of a constant in all line integrals, over their RMS: a far container, or flats of another brightness.
+A given outline is taken to hold the container too. Fitted."""
 
 # Weighing the hypotheses
 
@@ -119,11 +120,11 @@ GRADIENT = 0.022
 """The usual real gradient over the view, over the phase's value: beam hardening makes about as much. Fitted."""
 DARKEST = 0.1
 """A phase's value counts as at least this, since scatter reaches air too, and the offset is not yet known. Fitted."""
-MOTTLE_TO_GRADIENT = 60.0
-"""The gradient's variance that goes with a unit of mottle's: what varies at one scale varies at the next. Fitted."""
+MOTTLE_TO_GRADIENT, GRAINS_TO_GRADIENT = 60.0, 10.0
+"""The gradient's variance that goes with a unit of each: what varies at one scale varies at the next. Fitted."""
 GRADIENT_ODDS, GRADIENT_FACTOR = 0.25, 5.0
 """The chance of a gradient so many times smaller than usual, and of one so many times larger. Fitted."""
-BRIGHT = 0.1
+BRIGHT = 0.7
 """A large gradient is that of a phase at least this bright: a dark "phase" may be gaps too thin to be empty. Fitted."""
 OUTLIER_FREEDOM = 4
 """The degrees of freedom of Student's t for a cell, which may have caught an edge or a speck."""
@@ -135,6 +136,8 @@ PHASE_CAUTION = 1.3
 HIDDEN_SLOPE, HIDDEN_BOWL = 0.018, 0.05
 """The spreads, at the rim, of real gradients that pass for cupping in both the sinogram and the phases. Only a second
 phase, or Ω at several places, can rule them out. The error map is never below what they would cause. Fitted."""
+HIDDEN_WITH_OUTLINE = 0.6
+"""The part of them that is left with a given outline, against which the sinogram shows up gradients. Fitted."""
 
 # The known region
 

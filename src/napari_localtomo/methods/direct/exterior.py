@@ -27,7 +27,7 @@ _FIRST_STEPS, _LATER_STEPS = 8, 4  # from nothing, and from the fit of a neighbo
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Outlines that are a basic shape, scaled, shifted and wrinkled. The last three are standard deviations."""
+    """Outlines that are a basic shape, scaled, shifted and wrinkled. The last four are standard deviations."""
 
     shape: Callable[[Array], Array]
     """The log radii at size 1, given a shift."""
@@ -35,6 +35,8 @@ class Family:
     size_spread: float
     shift_spread: float
     roughness: float
+    offset: float
+    """Of a constant in the line integrals."""
 
     def log_radii(self, x: Array) -> Array:
         return x[_SIZE] + self.shape(x[_SHIFT]) + prior.WRINKLES @ x[_WRINKLES]
@@ -56,13 +58,20 @@ class Family:
 
 
 def discs(size: float) -> Family:
-    return Family(body.disc_radii, size, np.log(constants.SIZE_STEP) / 2, constants.OFF_AXIS, constants.ROUGHNESS)
+    return Family(
+        body.disc_radii,
+        size,
+        np.log(constants.SIZE_STEP) / 2,
+        constants.OFF_AXIS,
+        constants.ROUGHNESS,
+        constants.OFFSET,
+    )
 
 
 def like(vertices: Array) -> Family:
     """Near a polygon that the user gave."""
     size = float(np.exp(body.polygon_radii(vertices).mean()))
-    return Family(_Shifted(vertices / size), size, *constants.GIVEN_OUTLINE)
+    return Family(_Shifted(vertices / size), size, *constants.GIVEN_OUTLINE, constants.OFFSET_WITH_OUTLINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +93,7 @@ class Hypothesis:
         self._data, self._parts, self._strengths = data, parts, np.exp(log_strengths)
         self._variance = self._strengths[: prior.TEXTURES] @ textures
         covariance = np.tensordot(self._strengths[:-1], parts, 1) + _FLOOR * np.eye(blobs.bins)
-        covariance[0] += constants.OFFSET**2
+        covariance[0] += family.offset**2
         root = np.linalg.cholesky(covariance)
         self._whiten = np.linalg.inv(root)
 
@@ -148,7 +157,7 @@ class Hypothesis:
     @cached_property
     def prediction(self) -> "Prediction":
         blobs, drift = self.blobs, self._strengths[prior.TEXTURES] * prior.DRIFT
-        drift[0] += constants.OFFSET**2
+        drift[0] += self.family.offset**2
         K_yc = ring_covariance(blobs.data, self._variance, blobs.correction)
         K_cc = ring_covariance(blobs.correction, self._variance, blobs.correction)
         K_yc += (drift[:, None] * blobs.drift)[:, None, :]

@@ -97,6 +97,10 @@ class SinogramInference:
         odds[self._estimated :] = odds.max() + np.log(constants.GIVEN_OUTLINE_ODDS)
         return evidence + odds
 
+    def outline_share(self, posterior: Mixture) -> float:
+        """How far the given outline is believed. It is 0 where none was given."""
+        return float(self._shares(posterior)[self._estimated :].sum())
+
     def gain(self, posterior: Mixture) -> Array:
         """The (m, bin, radius) matrix that takes a small change of the data to that of the correction."""
         return np.tensordot(self._shares(posterior), [hypothesis.prediction.gain for hypothesis in self._hypotheses], 1)
@@ -113,7 +117,7 @@ class SinogramInference:
             within = [h.log_evidence for h in hypotheses if h.reach < self._given_reach * constants.SIZE_STEP**0.5]
             if max(within, default=-np.inf) < max(h.log_evidence for h in hypotheses) - constants.HOPELESS:
                 doubts.append("The data suggest a sample wider than N₂. Raise N₂, or leave it on auto.")
-        if len(hypotheses) > self._estimated and self._shares(posterior)[-1] < 1 / constants.GIVEN_OUTLINE_ODDS:
+        if len(hypotheses) > self._estimated and self.outline_share(posterior) < 1 / constants.GIVEN_OUTLINE_ODDS:
             doubts.append(
                 "The data do not fit an evenly filled sample within the outline, so an estimated outline was used. "
                 "Check its size, position and unit."
@@ -160,8 +164,11 @@ class Inference:
             levelled = level(self.image, radius, self.contrast, self.modes, self.unlevelled)
         else:
             levelled = given_phases([], self.contrast, self.modes, self.unlevelled)
+        self.hidden = levelled.hidden * np.interp(
+            self.sinogram.outline_share(levelled.posterior), (0, 1), (1, constants.HIDDEN_WITH_OUTLINE**2)
+        )
         surprise = constants.SURPRISE * self.contrast * self.modes.constant
-        self.posterior, self.hidden = levelled.posterior.or_shifted(surprise, constants.SURPRISE_ODDS), levelled.hidden
+        self.posterior = levelled.posterior.or_shifted(surprise, constants.SURPRISE_ODDS)
 
     def given(self, known: Observations) -> tuple[Mixture, Array]:
         """The posterior given Ω, and the covariance of what Ω leaves of a hidden gradient."""

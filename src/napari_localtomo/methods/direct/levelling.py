@@ -59,8 +59,10 @@ def _observations(cells: Cells, design: Array, prior: Mixture) -> list[Observati
     broad = np.exp(-0.5 * (distances / constants.GRADIENT_LENGTH) ** 2)
     usual = (constants.GRADIENT * size) ** 2
     free = 1 + _FLOOR * np.eye(len(values))  # the phase may have any value
-    variation, mottle = _fit_variation(cells, values, size, free + design @ prior.covariance @ design.T + usual * broad)
-    usual += constants.MOTTLE_TO_GRADIENT * mottle
+    variation, (_, grains, mottle, _) = _fit_variation(
+        cells, values, size, free + design @ prior.covariance @ design.T + usual * broad
+    )
+    usual += constants.MOTTLE_TO_GRADIENT * mottle + constants.GRAINS_TO_GRADIENT * grains
     odds, factor = constants.GRADIENT_ODDS, constants.GRADIENT_FACTOR**2
     large = max(usual, (constants.GRADIENT * constants.BRIGHT) ** 2) * factor
     noise, target = free + constants.PHASE_CAUTION * variation, design @ prior.mean - values
@@ -70,8 +72,8 @@ def _observations(cells: Cells, design: Array, prior: Mixture) -> list[Observati
     ]
 
 
-def _fit_variation(cells: Cells, values: Array, size: float, fixed: Array) -> tuple[Array, float]:
-    """The covariance of noise, grains, mottle and rings that best explains the values, and the mottle's variance."""
+def _fit_variation(cells: Cells, values: Array, size: float, fixed: Array) -> tuple[Array, Array]:
+    """The covariance of noise, grains, mottle and rings that best explains the values, and the variance of each."""
     distances, radius, own = cells.distances, np.hypot(cells.y, cells.x), cells.fill**-constants.AVERAGING
     lag = np.sqrt(3) * distances / constants.MOTTLE_LENGTH
     parts = np.array(
@@ -97,4 +99,4 @@ def _fit_variation(cells: Cells, values: Array, size: float, fixed: Array) -> tu
         # An outlying cell gets noise of its own, as under Student's t.
         slack = np.maximum((freedom + slack * whitened**2 / np.diag(inverse)) / (freedom + 1), 1)
         np.fill_diagonal(parts[0], own * slack + (slack - 1) * strengths[1] / strengths[0])
-    return np.tensordot(np.exp(log_strengths), parts, 1), float(np.exp(log_strengths[2]))
+    return np.tensordot(np.exp(log_strengths), parts, 1), np.exp(log_strengths)
