@@ -1,11 +1,12 @@
 """Each view's angle: from a range, from the scan, from a file beside it, or assumed."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.arrays import Array, Sinogram
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.scans.angle_text import read_angle_file
 from napari_localtomo.scans.options import ReadOptions
@@ -40,8 +41,10 @@ def add_sidecar(raw: RawScan, path: Path) -> None:
         raw.account.detected["angles_file"] = found[0].name
 
 
-def view_angles(raw: RawScan, options: ReadOptions, views: Array, frames: int, account: Account) -> Array:
-    """Radians for the frames with the indices `views`."""
+def view_angles(
+    raw: RawScan, options: ReadOptions, views: Array, frames: int, account: Account, sinogram: Callable[[], Sinogram]
+) -> Array:
+    """Radians for the frames with the indices `views`. `sinogram` reads the middle row, or raises InputError."""
     if raw.angles is None:
         if raw.missing_frame:
             raise choice_needed(raw.missing_frame, "angles_file", "to the remaining frames' angles, or restore it")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import AmbiguousInput
+from napari_localtomo.core.findings import Finding
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.stacks import Stack
 
@@ -16,6 +17,15 @@ class Account:
     lines: list[str] = field(default_factory=list)
     brief: list[str] = field(default_factory=list)
     detected: dict[str, str] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        """Of something that makes the values doubtful."""
+        self.findings.append(Finding(text, warning=True))
+
+    def note(self, text: str) -> None:
+        """Of a repair, or of something found from the data."""
+        self.findings.append(Finding(text))
 
     def tell(self, text: str, *, brief: bool = False) -> None:
         self.lines.append(f"{text[0].upper()}{text[1:]}.")
@@ -38,6 +48,8 @@ class References:
     source: str
     beside: bool = False
     """Whether they were found next to the scan, and not in it."""
+    scale: float = 1.0
+    """What the stored values are multiplied by: 1 / n for a sum of n frames."""
 
 
 @dataclass(eq=False)
@@ -60,6 +72,10 @@ class RawScan:
     pixel_size: float | None = None
     energy: float | None = None
     distance: float | None = None
+    dark_value: float | None = None
+    """A stored dark level, for a scan without dark frames."""
+    exposures: Array | None = None
+    """Each frame's exposure time, in any one unit."""
 
 
 def choice_needed(problem: str, option: str, advice: str, *, is_scan: bool = False) -> AmbiguousInput:

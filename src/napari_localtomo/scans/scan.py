@@ -4,13 +4,14 @@ import numpy as np
 
 from napari_localtomo.core.arrays import Array, Sinogram
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.resources import require_sinogram_size
 from napari_localtomo.scans.angles import view_angles
 from napari_localtomo.scans.frames import axis_order, sort_frames
 from napari_localtomo.scans.normalize import combine, line_integrals
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.raw import Account, RawScan, References, choice_needed
-from napari_localtomo.scans.stacks import Selection, in_order, read_all
+from napari_localtomo.scans.stacks import Selection, Stack, in_order, read_all
 from napari_localtomo.scans.values import guess_values, open_beam_level, take_sample
 
 
@@ -27,7 +28,7 @@ class Scan:
         self.shape: tuple[int, int, int] = self._views.shape
         """(views, rows, columns)."""
         self._level = self._choose_values(options.values, account)
-        self.angles: Array = view_angles(raw, options, views, stack.shape[0], account)
+        self.angles: Array = view_angles(raw, options, views, stack.shape[0], account, self._middle_sinogram)
         """Radians."""
         self.angles_assumed = raw.angles is None and options.angle_range is None
         self.monitor = _relative_monitor(raw, views, stack.shape[0], options, account)
@@ -50,6 +51,8 @@ class Scan:
         self.account = (f"{head}.", f"Stored as {stack.dtype.name}.", *raw.account.lines, *account.lines)
         """What the file holds, how it is read and what was assumed."""
         self.summary = "; ".join([head, *account.brief, *raw.account.brief]) + "."
+        self.findings = (*raw.account.findings, *account.findings)
+        """What the user should know of the scan as a whole."""
         self.detected = account.detected
         """What was found or assumed, by the name of the option that would change it."""
 
@@ -88,6 +91,21 @@ class Scan:
         account.tell(f"counts {origin}, {', '.join(parts)}, open beam of {level:.5g} assumed", brief=True)
         return level
 
+    def _middle_sinogram(self) -> Sinogram:
+        """The middle row in the stored order, before the angles are known."""
+        row, views = self.shape[1] // 2, self.shape[0]
+        return self._line_integrals(row, row + 1, np.arange(views) / views)[0][:, 0]
+
+    def row_findings(self, row: int) -> tuple[Finding, ...]:
+        """What was wrong with one row's counts, and what was repaired."""
+        repaired = int(self.read_rows(row, row + 1)[1][0])
+        return (Finding(f"{repaired} bad pixels repaired in this row."),) if repaired else ()
+
+    def frames(self) -> dict[str, Stack]:
+        """The projections, and the flats and darks that are used, as they are stored."""
+        references = {"flats": self._flats, "darks": self._darks}
+        return {"projections": self._views} | {role: frames.stack for role, frames in references.items() if frames}
+
     def read_rows(self, first: int, stop: int) -> tuple[Array, Array]:
         """The (views, rows, columns) line integrals of some rows, and each row's count of repaired pixels."""
         height = self.shape[1]
@@ -96,7 +114,10 @@ class Scan:
         if not 0 <= first < stop <= height:
             asked = f"is no row {first}" if stop == first + 1 else f"are no rows from {first} up to {stop}"
             raise InputError(f"There {asked}: the rows of this scan are 0 to {height - 1}.")
-        rows = slice(int(first), int(stop))
+        return self._line_integrals(int(first), int(stop), self.angles)
+
+    def _line_integrals(self, first: int, stop: int, angles: Array) -> tuple[Array, Array]:
+        rows = slice(first, stop)
         stored = read_all(self._views, rows)
         flats, darks = (_read(frames, rows) for frames in (self._flats, self._darks))
         lines, repaired = np.empty(stored.shape, np.float32), np.zeros(stop - first, int)
@@ -104,7 +125,7 @@ class Scan:
         for k in range(stop - first):
             flat = self._level if flats is None else combine(flats[:, k])
             dark = 0.0 if darks is None else combine(darks[:, k])
-            lines[:, k], repaired[k] = line_integrals(stored[:, k], flat, dark, self.angles, first + k)
+            lines[:, k], repaired[k] = line_integrals(stored[:, k], flat, dark, angles, first + k)
         return lines, repaired
 
     def sinogram(self, row: int = 0) -> Sinogram:
