@@ -1,7 +1,9 @@
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from napari_localtomo.core.geometry import disc
 from napari_localtomo.phantoms import draw
 from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.scans.recognition import is_scan
+from napari_localtomo.storage.nexus import read_nexus
 from napari_localtomo.storage.results import save_recipe
 from napari_localtomo.workflow.recipe import Recipe
 
@@ -198,3 +201,24 @@ def test_a_single_radiograph_points_to_its_folder(run):
     np.save("frame.npy", np.ones((1, 20, WIDTH)))
     arguments = "correct frame.npy --axis-order projections -o out.tif"
     assert "open its folder" in run(*arguments.split(), *DISC, status=1)
+
+
+def test_a_centre_far_from_the_assumed_middle_is_a_warning_that_is_saved_with_the_slice(run, tmp_path):
+    write_scan(tmp_path / "off.h5", center=53)
+    assert "warning" not in run("correct", "scan.h5", "-o", "right.h5", *DISC)
+    for output in ("off.tif", "result.h5"):
+        printed = run("correct", "off.h5", "-o", output, *DISC)
+        found = re.search(r"warning: The centre was taken .* put it at ([\d.]+)\. ", printed)
+        assert float(found[1]) == pytest.approx(53, abs=0.5)
+    assert "Pass --center auto" in run("info", "result.h5")
+    with tifffile.TiffFile("off.tif") as file:
+        assert "Pass --center auto" in file.imagej_metadata["warnings"]
+
+
+def test_an_outline_a_size_in_mm_and_a_tolerance_are_used_and_kept_in_the_recipe(run):
+    flags = ["--pixel-size", 10, "--outline", "disc 1.66 at 0.06 -0.04 mm", "--extended-size", "2mm"]
+    assert "N₂ = 200" in run("correct", "scan.h5", "-o", "a.h5", *flags, *DISC[:-1], "0+-0.05")
+    saved = read_nexus(Path("a.h5"))
+    assert (str(saved.recipe.correction.outline), str(saved.recipe.correction.extended_size)) == (flags[3], "2 mm")
+    assert saved.correction.uncertainty[29, 33] / saved.grid.per_pixel == pytest.approx(0.05, rel=0.2)
+    assert "pixel size is not known" in run("correct", "scan.h5", "-o", "b.tif", *flags[2:], *DISC, status=1)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_localtomo.core.arrays import Image, Sinogram
+from napari_localtomo.core.findings import Doubt
 from napari_localtomo.core.geometry import Geometry, as_sinogram, make_geometry
 from napari_localtomo.core.options import refuse_unknown
 from napari_localtomo.core.progress import Progress, portion, silent
@@ -70,7 +71,7 @@ def solve(prepared: Prepared, pieces: list[Piece], progress: Progress = silent, 
     valued = [piece for piece in pieces if piece.values is not None and len(piece.rows)]
     errors = [piece.sample(result.image) - piece.values for piece in valued]
     quantitative = bool(errors) or result.quantitative
-    notes = [] if quantitative else ["Not quantitative: no known value fixes the grey levels."]
+    notes: list[str] = [] if quantitative else [Doubt("Not quantitative: no known value fixes the grey levels.")]
     if unused := [piece.name for piece in pieces if not len(piece.rows)]:
         names = ", ".join(unused[:3]) + (f" and {len(unused) - 3} more" if len(unused) > 3 else "")
         notes.append(f"Not used, being outside the field of view or under other shapes: {names}.")

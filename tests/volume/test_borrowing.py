@@ -161,3 +161,18 @@ def test_a_mistake_in_the_recipe_is_refused_before_anything_is_written(foam, run
     with pytest.raises(InputError, match=cause):
         run(foam.scan, replace(foam.recipe, **change))
     assert not list(tmp_path.iterdir())
+
+
+def test_rows_that_are_not_truncated_are_left_as_fbp_and_reported(run):
+    lines = stack([core()] * 3 + [[Ellipse(0.005, 2, 3, 35, 35)]] * 2)
+    volume, _, report = run(lines, Recipe(known=KnownRegion((replace(CAPILLARY, row=1),))))
+    assert (report.complete, report.unanchored) == ([3, 4], [])
+    np.testing.assert_allclose(volume[4], padded_fbp(lines[:, 4]), atol=2e-5)
+
+
+def test_an_outline_and_a_tolerance_hold_for_a_volume_and_the_tolerance_does_not_average_out(run):
+    known = KnownRegion((replace(CAPILLARY, tolerance=1e-4),))
+    volume, spread, report = run(stack([core()] * 9), Recipe(known=known, correction=MethodOptions(outline="disc 204")))
+    assert worst(volume, [core()] * 9) < 0.005
+    assert spread[:, 14, 24] == pytest.approx(1e-4, rel=0.1)
+    assert report.remarks() == []

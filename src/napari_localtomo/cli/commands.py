@@ -3,11 +3,13 @@
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from napari_localtomo.cli.settings import inputs, run_settings, settings, warn, with_center
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.findings import Doubt, Finding
 from napari_localtomo.core.progress import Progress
 from napari_localtomo.region.verdicts import describe_verdict
 from napari_localtomo.storage.nexus import is_result, read_nexus
@@ -31,24 +33,28 @@ def info(arguments: Namespace) -> None:
         about = open_volume(arguments.file).about
         rows, grid = about.rows, about.grid
         print(f"A corrected volume: rows {rows[0]} to {rows[-1]}, {grid.width} pixels wide, in {grid.value_unit}.")
-        print(*about.report.remarks(), sep="\n")
+        print(*about.report.warnings, *about.report.remarks(), sep="\n")
         return
     if is_result(arguments.file):
         saved = read_nexus(arguments.file)
         print(f"A saved result: row {saved.recipe.row} of {saved.recipe.source or 'an image layer'}.", saved.describe())
+        print(*(finding for finding in saved.findings), sep="\n")
         return
     recipe, pipeline = settings(arguments), Pipeline(arguments.file)
     scan = pipeline.scan(recipe)
     print(*scan.account, sep="\n", flush=True)
     if scan.shape[0] == 1:
         return
-    raw = pipeline.load(recipe)
-    print(f"Row {raw.row}: {raw.repaired} bad pixels repaired.", flush=True)
-    for hint in raw.hints:
-        print(hint)
+    row = pipeline.load(recipe).row
+    try:
+        findings = pipeline.findings(recipe)
+    except InputError:  # the row cannot be cleaned, and the centre says why
+        findings = pipeline.load(recipe).findings
+    for finding in findings:
+        print("Warning:" if finding.warning else "Note:", finding, flush=True)
     try:
         found = pipeline.center(recipe)
-        print(f"Centre: {found.center:g}, estimated on that row. {found.doubt or ''}".strip())
+        print(f"Centre: {found.center:g}, estimated on row {row}. {found.doubt or ''}".strip())
     except InputError as error:
         print(f"Centre: not estimated. {error}")
 
@@ -56,12 +62,16 @@ def info(arguments: Namespace) -> None:
 def correct(arguments: Namespace) -> None:
     check_result_path(arguments.output, inputs(arguments), arguments.overwrite)
     pipeline = Pipeline(arguments.file)
-    corrected = pipeline.correct(with_center(run_settings(arguments, pipeline), arguments, pipeline))
+    recipe, doubts = with_center(run_settings(arguments, pipeline), arguments, pipeline)
+    corrected = pipeline.correct(recipe)
+    corrected = replace(corrected, findings=(*corrected.findings, *doubts, *pipeline.doubt_of_middle(recipe)))
     save_result(arguments.output, corrected, overwrite=arguments.overwrite)
     grid, result = corrected.grid, corrected.correction
     assert result is not None
     _report_slice(corrected)
-    print(corrected.describe(), *result.notes, sep="\n")
+    _report_findings(corrected.findings)
+    print(corrected.describe())
+    _report_findings(Finding(note, warning=isinstance(note, Doubt)) for note in result.notes)
     for verdict in result.verdicts:
         print(describe_verdict(verdict, grid.per_pixel, grid.value_unit), file=sys.stderr if verdict.flag else None)
     print(f"Wrote {arguments.output}, in {grid.value_unit}.")
@@ -71,10 +81,14 @@ def volume(arguments: Namespace) -> int:
     from napari_localtomo.volume.run import correct_volume
 
     pipeline = Pipeline(arguments.file)
-    recipe = with_center(run_settings(arguments, pipeline), arguments, pipeline)
+    recipe, doubts = with_center(run_settings(arguments, pipeline), arguments, pipeline)
     print(pipeline.scan(recipe).summary, flush=True)
     if recipe.detector.center is None:
         print(f"The centre is {_ASSUMED}.", flush=True)
+    # Said before the wait. The run itself reports a row that cannot be read.
+    with suppress(InputError):
+        doubts = (*pipeline.findings(recipe), *doubts, *pipeline.doubt_of_middle(recipe))
+    _report_findings(doubts)
     try:
         with _progress_line() as progress:
             report = correct_volume(
@@ -85,6 +99,7 @@ def volume(arguments: Namespace) -> int:
                 overwrite=arguments.overwrite,
                 scheduler=arguments.scheduler,
                 workers=arguments.workers,
+                findings=doubts,
                 progress=progress,
             )
     except KeyboardInterrupt:
@@ -115,7 +130,15 @@ def _progress_line() -> Iterator[Progress]:
             print()
 
 
+def _report_findings(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.warning:
+            warn(finding.text)
+        else:
+            print(finding, flush=True)
+
+
 def _report_slice(result: SliceResult) -> None:
     assumed = f" ({_ASSUMED})" if result.recipe.detector.center is None else ""
-    print(result.raw.account)
+    print(result.raw.summary)
     print(f"Row {result.raw.row}, centre {result.prepared.detector_center:g}{assumed}.", *result.prepared.notes)

@@ -9,6 +9,7 @@ import numpy as np
 import tifffile
 
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.findings import Finding
 from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.known_region import KnownRegion, Shape, parse_value
 from napari_localtomo.scans.stacks import reading
@@ -57,8 +58,8 @@ def run_settings(arguments: Namespace, pipeline: Pipeline) -> Recipe:
     return recipe
 
 
-def with_center(recipe: Recipe, arguments: Namespace, pipeline: Pipeline) -> Recipe:
-    """The recipe with the centre and the tilt measured, where that was asked for."""
+def with_center(recipe: Recipe, arguments: Namespace, pipeline: Pipeline) -> tuple[Recipe, tuple[Finding, ...]]:
+    """The recipe with the centre and the tilt measured, where that was asked for, and any doubt of them."""
     if getattr(arguments, "tilt", None) == FIND:
         axis = pipeline.tilt(recipe)
         # A recipe's centre goes with its old tilt, so only a typed one is kept.
@@ -69,10 +70,8 @@ def with_center(recipe: Recipe, arguments: Namespace, pipeline: Pipeline) -> Rec
         found = pipeline.center(recipe)
         doubt, detector = found.doubt, replace(recipe.detector, center=found.center)
     else:
-        return recipe
-    if doubt:
-        warn(doubt)
-    return replace(recipe, detector=detector)
+        return recipe, ()
+    return replace(recipe, detector=detector), (Finding(doubt, warning=True),) if doubt else ()
 
 
 def inputs(arguments: Namespace) -> list[Path]:

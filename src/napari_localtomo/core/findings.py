@@ -1,4 +1,4 @@
-"""What was found in a scan's data that its user should know."""
+"""What was found in a scan's data, or in its correction, that the user should know."""
 
 from dataclasses import dataclass
 
@@ -12,3 +12,9 @@ class Finding:
 
     def __str__(self) -> str:
         return self.text
+
+
+class Doubt(str):
+    """A note on a correction that makes its values doubtful. To a caller it is a string like the other notes."""
+
+    __slots__ = ()

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_localtomo.core.arrays import Image
+from napari_localtomo.core.findings import Doubt
 from napari_localtomo.region.pieces import Piece
 
 _SMALLEST_RADIUS = 4.0  # pixels; a smaller piece is judged with those around it, since it shows no curvature itself
@@ -28,7 +29,8 @@ def small_pore_notes(image: Image, pieces: Sequence[Piece], contrast: float, blu
                 f"{piece.name.capitalize()} is not level: blur or fringes from its pore's wall reach into it, and may "
                 f"shift the slice by {residue:.0%} of its contrast or more. Use a wider pore, or give u₀ a tolerance."
             )
-    return notes[:1] + [f"So it is with {len(notes) - 1} more."] * (len(notes) > 1)
+    more = f" So it is with {len(notes) - 1} more." if len(notes) > 1 else ""
+    return [Doubt(note + more) for note in notes[:1]]
 
 
 def _residue(image: Image, piece: Piece, blur: float) -> float:

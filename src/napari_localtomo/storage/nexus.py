@@ -17,6 +17,7 @@ from scipy import ndimage
 from napari_localtomo import __version__
 from napari_localtomo.core.arrays import Array, Image
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.findings import Doubt, Finding
 from napari_localtomo.core.geometry import make_geometry, offsets
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.methods.correction import Correction, Exterior, extended_image
@@ -27,7 +28,7 @@ from napari_localtomo.scans.own_files import RESULT_MARK, SOFTWARE
 from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text, require_version
 from napari_localtomo.workflow.results import RawRow, SliceResult
 
-VERSION = 1
+VERSION = 2
 _LARGEST_EXTENDED = 4096  # beyond this the extended image is stored on coarser pixels
 _ESTIMATED = ("estimate", "deviation")
 _REPORTED = ("method", "backend", "sigma", "spacing", "extended_size", "iterations", "misfit", "quantitative")
@@ -84,6 +85,8 @@ def write_nexus(path: Path, saved: SliceResult) -> None:
         report = {
             **{name: getattr(result, name) for name in _REPORTED},
             "notes": result.notes,
+            "doubts": [note for note in result.notes if isinstance(note, Doubt)],
+            "findings": [asdict(finding) for finding in saved.findings],
             "verdicts": [_verdict_to_json(verdict) for verdict in result.verdicts],
             "grid": asdict(grid),
             "extended_step": step,
@@ -91,7 +94,7 @@ def write_nexus(path: Path, saved: SliceResult) -> None:
             "sinogram_center": prepared.geometry.center,
             "sinogram_notes": prepared.notes,
             "scan_rows": saved.raw.rows,
-            "scan_summary": saved.raw.account,
+            "scan_summary": saved.raw.summary,
             "scan_paths": [str(source) for source in saved.raw.paths],
         }
         add_note(entry["process"], "report", json.dumps(report, indent=1))
@@ -127,18 +130,19 @@ def read_nexus(path: Path) -> SliceResult:
             fbp=image("fbp"),
             uncertainty=image("uncertainty") if "uncertainty" in entry else None,
             verdicts=tuple(_verdict_from_json(verdict) for verdict in report["verdicts"]),
-            notes=tuple(report["notes"]),
+            notes=tuple(Doubt(note) if note in report.get("doubts", ()) else note for note in report["notes"]),
             **{name: report[name] for name in _REPORTED},
             _exterior=Exterior(partial(_resampled, image("extended"), report["extended_step"]), geometry.radius),
         )
         paths = (path, *map(Path, report["scan_paths"]))
-        raw = RawRow(recipe.row or 0, report["scan_rows"], sinogram, report["scan_summary"], paths, {})
+        findings = tuple(Finding(**finding) for finding in report.get("findings", ()))
+        raw = RawRow(recipe.row or 0, report["scan_rows"], sinogram, report["scan_summary"], paths, {}, findings)
         shift = tilt_shift(raw.rows, recipe.detector.tilt, raw.row)
         prepared = PreparedSinogram(
             sinogram, geometry, grid, report["center"], tuple(report["sinogram_notes"]), tilt_shift=shift
         )
     pieces = within_view(recipe.known.pieces(grid, raw.row), geometry) if recipe.known else []
-    return SliceResult(recipe, raw, prepared, correction.fbp, correction.backend, pieces, correction)
+    return SliceResult(recipe, raw, prepared, correction.fbp, correction.backend, findings, pieces, correction)
 
 
 @contextmanager

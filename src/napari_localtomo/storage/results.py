@@ -34,7 +34,8 @@ def save_result(path: Path, saved: SliceResult, *, overwrite: bool = False) -> N
             write_nexus(partial, saved)
         else:
             image = result.image / np.float32(grid.per_pixel)
-            write_tiff(partial, image, grid, recipe_to_text(saved.recipe), quantitative=result.quantitative)
+            recipe = recipe_to_text(saved.recipe)
+            write_tiff(partial, image, grid, recipe, quantitative=result.quantitative, warnings=saved.warnings)
 
 
 def save_recipe(path: Path, recipe: Recipe, inputs: Iterable[Path] = (), *, overwrite: bool = False) -> None:

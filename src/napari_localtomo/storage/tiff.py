@@ -1,5 +1,6 @@
 """A slice as a float32 TIFF that Fiji opens at the right pixel size, with its recipe under Image > Show Info."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,22 @@ from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.scans.own_files import PROGRAM, SOFTWARE
 
 
-def write_tiff(path: Path, image: Image, grid: SliceGrid, recipe: str = "", *, quantitative: bool = True) -> None:
+def write_tiff(
+    path: Path,
+    image: Image,
+    grid: SliceGrid,
+    recipe: str = "",
+    *,
+    quantitative: bool = True,
+    warnings: Sequence[str] = (),
+) -> None:
     """Write an image that is already in the displayed unit."""
     metadata: dict[str, Any] = {"value_unit": grid.value_unit}
     if recipe:
         metadata.update(Info=recipe, quantitative=quantitative)
+    if warnings:
+        # ImageJ's description is ASCII, with a line per entry.
+        metadata["warnings"] = " ".join(warnings).encode("ascii", "backslashreplace").decode().replace("\n", " ")
     scale: dict[str, Any] = {}
     if grid.pixel_size:
         metadata["unit"], scale["resolution"] = "micron", (1 / grid.pixel_size,) * 2

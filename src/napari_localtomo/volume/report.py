@@ -25,6 +25,8 @@ class Report:
     """Rows that are not truncated. They hold their FBP."""
     notes: list[str] = field(default_factory=list)
     """What the method had to say on the anchor rows."""
+    warnings: list[str] = field(default_factory=list)
+    """Those of the findings on the scan."""
 
     def remarks(self) -> list[str]:
         first_fault = next(iter(self.faults.values()), "")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_localtomo.core.files import write_failure
+from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.progress import Progress, silent
 from napari_localtomo.preprocess.rows import rows_per_read
 from napari_localtomo.region.known_region import DrawnOn
@@ -31,9 +32,13 @@ def correct_volume(
     scheduler: str | None = None,
     workers: int | None = None,
     rows_per_task: int | None = None,
+    findings: Iterable[Finding] | None = None,
     progress: Progress = silent,
 ) -> Report:
-    """Correct the recipe's rows of a scan (a path or an array), resuming an earlier run where there is one."""
+    """Correct the recipe's rows of a scan (a path or an array), resuming an earlier run where there is one.
+
+    The warnings among `findings`, by default those of the scan, are stored with the volume.
+    """
     progress(0, "Checking the settings")
     output = output.resolve()
     outputs.format_for(output.suffix)
@@ -44,6 +49,7 @@ def correct_volume(
     recipe = replace(
         recipe, source=pipeline.path, known=recipe.known and replace(recipe.known, drawn_on=DrawnOn.of(grid))
     )
+    warnings = [finding.text for finding in (scan.findings if findings is None else findings) if finding.warning]
     digest, inputs = fingerprint(recipe, scan), [*inputs, *scan.paths]
     try:
         finished = not overwrite and outputs.is_volume(output) and outputs.open_volume(output).about
@@ -60,7 +66,7 @@ def correct_volume(
             count = workers or local_workers(job)
             per_task = rows_per_task or min(rows_per_read(scan, recipe.phase, recipe.detector), -(-len(read) // count))
             with cluster_engine(job, scheduler) if scheduler else local_engine(job, count) as engine:
-                report = Stages(job, engine, Clock(progress), per_task).run(read)
+                report = Stages(job, engine, Clock(progress), per_task).run(read, warnings)
             check_target(output, inputs, overwrite)  # again, since hours may have passed
             publish(job.unfinished, output)
             return report

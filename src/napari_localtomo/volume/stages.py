@@ -42,10 +42,10 @@ class Stages:
     def __init__(self, job: Job, engine: Engine, clock: Clock, rows_per_read: int) -> None:
         self._job, self._engine, self._clock, self._rows_per_read = job, engine, clock, rows_per_read
 
-    def run(self, read: range) -> Report:
+    def run(self, read: range, warnings: list[str]) -> Report:
         job = self._job
         if not job.has(Created, 0):
-            about = self._plan(read)
+            about = self._plan(read, warnings)
             shutil.rmtree(job.unfinished, ignore_errors=True)
             outputs.format_for(job.suffix).create(job.unfinished, about, self._uncertainty(set(about.report.complete)))
             job.save(0, Created())
@@ -54,7 +54,7 @@ class Stages:
         self._stage("Writing", 0.15, Written, [(_write, job.rows)])
         return outputs.format_for(job.suffix).open(job.unfinished).about.report
 
-    def _plan(self, read: range) -> outputs.About:
+    def _plan(self, read: range, warnings: list[str]) -> outputs.About:
         """Every stage up to the one that settles each row's correction."""
         job, following = self._job, self._job.recipe.volume.follow_similar and self._job.recipe.known is not None
         self._stage("Reconstructing", 0.55, Reconstructed, [(reconstruct, read)], self._rows_per_read)
@@ -90,6 +90,7 @@ class Stages:
             empty=[row for row in found.empty if row in job.rows],
             unanchored=[row for row in loose if row in job.rows],
             doubted=[row for known in observed for row in known.doubted],
+            warnings=warnings,
             complete=[row for row in found.complete if row in job.rows],
             notes=self._notes([row for segment in found.segments for row in segment.anchors]),
         )

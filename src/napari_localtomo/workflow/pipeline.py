@@ -10,6 +10,7 @@ import numpy as np
 from napari_localtomo.api import Prepared, solve
 from napari_localtomo.core.arrays import Image, Mask
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.progress import Progress, portion, silent
 from napari_localtomo.preprocess.axis.center import CenterEstimate, estimate_center
 from napari_localtomo.preprocess.axis.tilt import TiltEstimate, estimate_tilt
@@ -31,12 +32,11 @@ from napari_localtomo.region.known_region import DrawnOn, KnownRegion
 from napari_localtomo.region.pieces import require_in_view, within_view
 from napari_localtomo.region.similar import find_similar
 from napari_localtomo.scans import Scan, open_scan, scan_from_array
-from napari_localtomo.scans.sniff import looks_like_full_turn
 from napari_localtomo.workflow.recipe import Recipe
 from napari_localtomo.workflow.results import RawRow, SliceResult
 
 T = TypeVar("T")
-_FULL_TURN_HINT = "The last view repeats the first: if this is a 360° scan, give the angles as 0 360."
+_OFF_CENTRE = 1.5  # slice pixels; an axis further off than this doubles the edges
 
 
 class Pipeline:
@@ -65,10 +65,9 @@ class Pipeline:
         row = scan.shape[1] // 2 if recipe.row is None else recipe.row
 
         def read() -> RawRow:
-            lines, repaired = scan.read_rows(row, row + 1)
-            hints = (_FULL_TURN_HINT,) if scan.angles_assumed and looks_like_full_turn(lines[:, 0]) else ()
-            about = scan.summary, scan.paths, scan.detected, int(repaired[0]), scan.energy, scan.distance, hints
-            return RawRow(row, scan.shape[1], lines[:, 0], *about)
+            sinogram, findings = scan.sinogram(row), (*scan.findings, *scan.row_findings(row))
+            about = scan.summary, scan.paths, scan.detected, findings, scan.energy, scan.distance
+            return RawRow(row, scan.shape[1], sinogram, *about)
 
         return self._remember("load", (scan, row), read)
 
@@ -110,14 +109,33 @@ class Pipeline:
         shift = tilt_shift(scan.shape[1], recipe.detector.tilt, self.load(recipe).row)
         return replace(found, center=round(found.center + cleaned.first - shift, 2))
 
+    def findings(self, recipe: Recipe) -> tuple[Finding, ...]:
+        """All that the user should know of the data on the recipe's row."""
+        if self._saved and recipe.sinogram_settings == self._saved.recipe.sinogram_settings:
+            return self._saved.findings
+        return self.load(recipe).findings
+
+    def doubt_of_middle(self, recipe: Recipe) -> tuple[Finding, ...]:
+        """A warning where the axis is taken at the detector's middle, and the data clearly put it elsewhere."""
+        if recipe.detector.center is not None:
+            return ()
+        try:
+            found, middle = self.center(recipe), (self.scan(recipe).shape[2] - 1) / 2
+        except InputError:
+            return ()
+        if found.doubt or abs(found.center - middle) < _OFF_CENTRE * recipe.detector.binning:
+            return ()
+        text = f"The centre was taken at the detector's middle, {middle:g}, but the data put it at {found.center:g}."
+        return (Finding(f"{text} Pass --center auto, or give the centre.", warning=True),)
+
     def tilt(self, recipe: Recipe, progress: Progress = silent) -> TiltEstimate:
         """The middle row's centre and the axis's tilt, from the centres of several rows."""
         scan, upright = self.scan(recipe), replace(recipe, detector=replace(recipe.detector, tilt=0))
         # The other rows must not displace what is remembered of this one.
-        survey = Pipeline(self.source)
-        survey._stages["scan"] = self._stages["scan"]
+        others = Pipeline(self.source)
+        others._stages["scan"] = self._stages["scan"]
         return estimate_tilt(
-            scan.shape[1], lambda row, share: survey.center(replace(upright, row=row), share), progress
+            scan.shape[1], lambda row, share: others.center(replace(upright, row=row), share), progress
         )
 
     def prepare(self, recipe: Recipe, progress: Progress = silent) -> tuple[RawRow, PreparedSinogram]:
@@ -143,7 +161,9 @@ class Pipeline:
             return operator(prepared.sinogram, portion(progress, 0.4, 1)), operator.backend
 
         fbp, backend = self._remember("fbp", (prepared, recipe.fbp), run)
-        return SliceResult(replace(recipe, source=self.path, row=raw.row), raw, prepared, fbp, backend)
+        return SliceResult(
+            replace(recipe, source=self.path, row=raw.row), raw, prepared, fbp, backend, self.findings(recipe)
+        )
 
     def correct(self, recipe: Recipe, progress: Progress = silent) -> SliceResult:
         raw, prepared = self.prepare(recipe, portion(progress, 0, 0.1))

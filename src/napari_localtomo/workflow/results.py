@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from napari_localtomo.core.arrays import Image, Sinogram
+from napari_localtomo.core.findings import Doubt, Finding
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.methods.correction import Correction
 from napari_localtomo.preprocess.sinogram import PreparedSinogram
@@ -22,17 +23,15 @@ class RawRow:
     summary: str
     paths: tuple[Path, ...]
     detected: Mapping[str, str]
-    repaired: int = 0
+    findings: tuple[Finding, ...] = ()
+    """On the scan as a whole, and on this row's counts."""
     energy: float | None = None
     distance: float | None = None
     """The file's, in keV and mm."""
-    hints: tuple[str, ...] = ()
-    """Doubts about the reading that the row's own values raise."""
 
     @property
     def account(self) -> str:
-        repairs = [f"{self.repaired} bad pixels repaired in this row."] if self.repaired else []
-        return " ".join([self.summary, *self.hints, *repairs])
+        return " ".join([self.summary, *map(str, self.findings)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +44,8 @@ class SliceResult:
     prepared: PreparedSinogram
     fbp: Image
     backend: str
+    findings: tuple[Finding, ...] = ()
+    """Those of `raw`, and what the cleaned row and its centre add."""
     pieces: Sequence[Piece] = ()
     """Ω within the field of view."""
     correction: Correction | None = None
@@ -52,6 +53,12 @@ class SliceResult:
     @property
     def grid(self) -> SliceGrid:
         return self.prepared.grid
+
+    @property
+    def warnings(self) -> list[str]:
+        """Whatever makes the values doubtful, in the data or in their correction."""
+        notes = self.correction.notes if self.correction else ()
+        return [found.text for found in self.findings if found.warning] + [n for n in notes if isinstance(n, Doubt)]
 
     def describe(self) -> str:
         """One line on how the slice was corrected."""

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_localtomo.core.arrays import Array, Image, Sinogram
+from napari_localtomo.core.findings import Doubt
 from napari_localtomo.core.geometry import Geometry
 from napari_localtomo.methods.direct import constants
 from napari_localtomo.region.pieces import Piece
@@ -53,8 +54,10 @@ def review(image: Image, pieces: list[Piece], contrast: float) -> tuple[tuple[Ve
         allowed = constants.CONTRADICTION_DEVIATIONS * np.hypot(deviation, piece.tolerance)
         if given is not None and abs(given - mean) > max(allowed, constants.NEGLIGIBLE * contrast) and len(notes) < 2:
             notes.append(
-                f"{piece.name.capitalize()} differs from its u₀ by {abs(given - mean) / contrast:.0%} of the contrast. "
-                "That is no cupping: look to the flats, beam hardening, or the value."
+                Doubt(
+                    f"{piece.name.capitalize()} differs from its u₀ by {abs(given - mean) / contrast:.0%} of the contrast. "
+                    "That is no cupping: look to the flats, beam hardening, or the value."
+                )
             )
     return tuple(verdicts), notes
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_localtomo.core.arrays import Array, Image, Sinogram
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.findings import Doubt
 from napari_localtomo.core.geometry import Geometry, offsets
 from napari_localtomo.core.progress import Progress, portion
 from napari_localtomo.core.resources import one_blas_thread
@@ -93,6 +94,7 @@ class DirectMethod:
             )
             verdicts = leave_one_out(pieces, constraints, inference, posterior.mean, posterior.covariance + hidden)
         notes = [*surprise_notes(constraints, inference), *inference.sinogram.doubts(posterior)]
+        notes = [Doubt(note) for note in notes]
         exterior = partial(_exterior, inference.sinogram, posterior, radius)
         return self._result(image, uncertainty, exterior, inference.sinogram.reach(posterior), verdicts, notes)
 
