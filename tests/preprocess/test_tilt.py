@@ -98,6 +98,6 @@ def test_a_tilted_row_is_corrected_and_reopens_with_its_field_of_view(row, tmp_p
 @pytest.mark.parametrize(("typed", "center"), [(None, 60.3), ("auto", 60.3), (61.0, 61)])
 def test_the_command_line_measures_the_tilt_and_keeps_a_typed_centre(foam, typed, center):
     arguments = Namespace(row=None, center=typed, tilt="auto", values="line-integrals", axis_order="projections")
-    recipe = with_center(settings(arguments), arguments, Pipeline(tilted(foam, 128, 60.3, 8, 12)))
+    recipe, _ = with_center(settings(arguments), arguments, Pipeline(tilted(foam, 128, 60.3, 8, 12)))
     assert recipe.detector.center == pytest.approx(center, abs=0.15)
     assert recipe.detector.tilt == pytest.approx(8, abs=0.8)
