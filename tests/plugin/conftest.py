@@ -24,7 +24,7 @@ class Gate:
         function = getattr(module, name)
 
         def held(*arguments, **options):
-            progress = options.get("progress") or arguments[-1]
+            progress = options.get("progress") or next(filter(callable, reversed(arguments)))
             self.reached.set()
             while not self._opened.wait(0.005):
                 progress(0.5, "Held")

@@ -81,7 +81,7 @@ class CorrectStep(Step):
             self.note.say(f"The correction is out of date. {'Draw Ω' if is_undrawn else 'Press Run'}.", alarm=True)
         elif result and made:
             doubts, harmless = sort_notes(made.notes)
-            self.note.say(" ".join([*harmless, result.describe()]))
+            self.note.say("\n".join([*harmless, result.describe()]))
         else:
             self.note.say("")
         self.doubts.say("\n".join(doubts), alarm=True)
