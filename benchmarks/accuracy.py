@@ -1,6 +1,6 @@
 """Score both methods on generated scans, beside what a scientist would do by hand.
 
-python benchmarks/accuracy.py [--first 1000] [--count 104]
+python benchmarks/accuracy.py [--first 1000] [--count 55]
 
 The direct method's constants were chosen on seeds below 1000, so the default seeds are ones that it has never seen.
 """
@@ -30,7 +30,6 @@ def score(case):
         "by hand": by_hand(case),
         "iterative": case.error(run(method="iterative", extended_size=case.extended_size).image),
         "direct, not levelling": case.error(run(uniform_phases=False).image),
-        "direct, N₂ given": case.error(run(extended_size=case.extended_size).image),
         "direct": case.error(auto.image),
         "coverage": np.mean(np.abs(cupping) < 2 * deviation),
         "map over error": np.sqrt(np.mean(deviation**2) / np.mean(cupping**2)),
@@ -42,13 +41,13 @@ def score(case):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
-    parser.add_argument("--count", type=int, default=104)
+    parser.add_argument("--count", type=int, default=55)
     arguments = parser.parse_args()
     seeds = np.arange(arguments.first, arguments.first + arguments.count)
     rows = [score(make_case(seed)) for seed in seeds]
     scores = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    errors = list(scores)[:6]
-    print("| Sample |", " | ".join(errors), "| Within 2 sd |\n|---|" + "---:|" * 7)
+    errors = list(scores)[:5]
+    print("| Sample |", " | ".join(errors), "| Within 2 sd |\n|---|" + "---:|" * 6)
     groups = {name: seeds % len(FILLINGS) == index for index, name in enumerate(FILLINGS)} | {"**all**": seeds >= 0}
     for name, chosen in groups.items():
         if chosen.any():

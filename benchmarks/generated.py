@@ -12,7 +12,7 @@ from napari_localtomo.phantoms import Ellipse, draw, pores
 from napari_localtomo.recon.projectors import Rays, make_projector
 
 OUTLINES = ("disc", "ellipse", "slab", "wedge", "irregular")
-FILLINGS = ("foam", "grains", "rods", "sparse", "plain", "graded", "texture", "photograph")
+FILLINGS = ("foam", "grains", "rods", "sparse", "plain", "graded", "texture", "photograph", "rock", "fibres", "wound")
 
 
 @dataclass
@@ -52,7 +52,7 @@ def random_field(rng, size, exponent, cutoff):
 def outline(rng, kind, size, width):
     """A function that is below 1 inside the sample."""
     reach = size / 2 - 4
-    shift = rng.uniform(0, 0.35) * (reach - width / 2)
+    shift = rng.choice([0, 0.6, 0.6]) * rng.random() * (reach - width / 2)
     turn, heading = rng.uniform(0, 2 * np.pi, 2)
     y, x = offsets(size)[:, None] - shift * np.sin(heading), offsets(size) - shift * np.cos(heading)
     u, v = np.array([x * np.cos(turn) + y * np.sin(turn), y * np.cos(turn) - x * np.sin(turn)]) / (reach - shift)
@@ -82,6 +82,15 @@ def filling(rng, kind, size, width):
             smooth = random_field(rng, size, 4, rng.uniform(1, 8) * width)
             image = image * np.exp(rng.uniform(0.02, 0.2) * smooth)
         return image
+    if kind == "rock":  # mottled grains that differ from each other, between pores of all sizes
+        solid = random_field(rng, size, 2.5, rng.uniform(0.1, 0.3) * width) > rng.uniform(-1.3, -0.4)
+        return solid * np.exp(rng.uniform(0.03, 0.15) * random_field(rng, size, 1.5, 0.4 * width))
+    if kind == "fibres":  # a texture too fine to have a plateau
+        return 0.6 + 0.4 * np.tanh(2 * random_field(rng, size, 3, rng.uniform(6, 12)))
+    if kind == "wound":  # layers about a core that lies off the axis, brighter outwards as beam hardening makes them
+        distance = np.hypot(*(offsets(size)[np.indices((size, size))] - rng.normal(0, 0.1 * size, (2, 1, 1))))
+        layers = 1 + 0.1 * np.sin(distance / rng.uniform(0.8, 2)) + rng.uniform(0, 0.3) * (2 * distance / size) ** 3
+        return layers * np.where(distance < 0.06 * size, 0.3, 1)
     if kind == "rods":
         spread, matrix = rng.choice([0, 0.03, 0.2]), rng.choice([0.02, 0.3])
         rods = discs(rng.uniform(0.03, 0.06), 0.6)
@@ -160,7 +169,7 @@ def make_case(seed):
         sinogram += walk[:, None] * sinogram.mean() * 10 ** rng.uniform(-2.5, -1.3)
     reference = padded_fbp(sinogram, backend="fourier", pad_width=2)[middle, middle]
 
-    mask = known_region(rng, truth, kind not in ("texture", "photograph"))
+    mask = known_region(rng, truth, kind not in ("texture", "photograph", "rock", "fibres", "wound"))
     values = truth.copy()
     if measured:  # with beam hardening, a user knows the apparent value, as from a complete scan
         pieces, count = ndimage.label(mask)

@@ -140,19 +140,18 @@ def test_the_command_needs_no_display_no_qt_no_astra_and_no_unicode(run):
 
 
 @pytest.mark.parametrize(
-    ("name", "flags", "center"),
+    ("name", "center"),
     [
-        ("tooth.h5", "", 296),
-        ("dendrite-local.tif", "", 627.75),
-        ("cylinder-360.tiff", "--angle-range 0 360", 460.25),
-        ("rods", "--angle-range 0 360 --end-included", 399.25),
-        ("dead-pixels-360.tif", "--angle-range 0 360 --end-included", 244.75),
-        ("grain", "", 85.75),
+        ("tooth.h5", 296),
+        ("dendrite-local.tif", 627.75),
+        ("cylinder-360.tiff", 460.25),
+        ("rods", 399.25),
+        ("dead-pixels-360.tif", 244.75),
+        ("grain", 85.75),
     ],
 )
-def test_info_gives_measured_scans_their_centre_and_points_out_a_full_turn(measured, run, name, flags, center):
-    assert ("360° scan" in run("info", measured(name))) == bool(flags)
-    told = run("info", measured(name), *flags.split())
+def test_info_gives_measured_scans_their_centre_without_being_told_their_angles(measured, run, name, center):
+    told = run("info", measured(name))
     assert float(told.split("Centre: ")[1].split(",")[0]) == pytest.approx(center, abs=1.5)
 
 

@@ -13,6 +13,7 @@ from scenes import write_scan
 
 from napari_localtomo.cli import main
 from napari_localtomo.cli.parser import make_parser
+from napari_localtomo.methods.direct import constants
 from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.storage.results import save_recipe
 from napari_localtomo.workflow.recipe import Recipe
@@ -68,6 +69,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch, measured):
             exec(FRAGMENT_START, names)
         if not NEEDS_A_SCREEN_OR_SLURM.search(example):
             exec(code, names)
+
+
+def test_the_derivation_names_every_constant_of_the_direct_method():
+    named = set(re.findall(r"`([A-Z][A-Z\d_]+)`", (ROOT / "docs" / "direct-method.md").read_text(encoding="utf-8")))
+    assert named == {name for name in vars(constants) if name.isupper()}
 
 
 def prose(page):

@@ -26,7 +26,7 @@ ATTRIBUTES = {
     "method backend sigma spacing extended_size iterations",
     "verdict": "name given estimate deviation flag",
     "prepared": "correct",
-    "scan": "shape angles pixel_size summary sinogram",
+    "scan": "shape angles pixel_size summary findings sinogram",
 }
 OPTIONS = {
     "reading": "angle_range end_included=False angles_file angle_unit skip_angles values axis_order entry data_path "

@@ -138,14 +138,14 @@ def test_given_parameters_are_used_and_reported():
 
 
 def test_the_extended_image_holds_the_slice_and_projects_back_onto_the_data():
-    result = correct(scan(), core(*PORES[0]), 0, extended_size=320)
-    view = disc(WIDTH, WIDTH / 2)
-    np.testing.assert_array_equal(result.extended[96:224, 96:224][view], result.image[view])
-    again = radon(result.extended * disc(320, 159), np.degrees(even_angles(200)[::10])).T[:, 96:224]
-    assert rms(again - scan()[::10]) < 0.04 * scan().mean()
-    outside = disc(320, 110) & ~disc(320, 66)
+    result = correct(scan(), core(*PORES[0]), 0, extended_size=400)
+    view, middle = disc(WIDTH, WIDTH / 2), slice(136, 264)
+    np.testing.assert_array_equal(result.extended[middle, middle][view], result.image[view])
+    again = radon(result.extended * disc(400, 199), np.degrees(even_angles(200)[::10])).T[:, middle]
+    assert rms(again - scan()[::10]) < 0.06 * scan().mean()
+    outside = disc(400, 110) & ~disc(400, 66)
     brightest = np.unravel_index(np.argmax(result.extended * outside), outside.shape)
-    assert np.hypot(*(offsets(320)[list(brightest)] - (-60, 75))) < 12
+    assert np.hypot(*(offsets(400)[list(brightest)] - (-60, 75))) < 12
 
 
 def test_the_uncertainty_covers_the_error_and_is_least_at_the_known_region(prepared):

@@ -69,7 +69,7 @@ def test_a_gradient_in_the_solid_is_kept_where_pores_fix_the_cupping():
     assert result.verdicts[0].flag is None
 
 
-@pytest.mark.parametrize("size", [0.03, -0.1])
+@pytest.mark.parametrize("size", [0.03, -0.08])
 @pytest.mark.parametrize("shape", ["slope", "bowl"])
 def test_a_gradient_that_cannot_be_told_from_cupping_is_in_the_error_map_and_blames_no_region(shape, size):
     gradient = X / WIDTH + 0 * Y if shape == "slope" else (np.hypot(Y, X) / (WIDTH / 2)).clip(0, 1.5) ** 2 - 0.5

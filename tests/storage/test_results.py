@@ -70,7 +70,7 @@ def test_the_nexus_file_holds_every_image_and_reads_back_whole(corrected, tmp_pa
 def test_a_newer_or_truncated_result_is_refused(corrected, tmp_path):
     save_result(path := tmp_path / "out.h5", corrected)
     with h5py.File(path, "r+") as file:
-        file.attrs["localtomo_result_version"] = 2
+        file.attrs["localtomo_result_version"] = 3
     with pytest.raises(InputError, match="newer version"):
         read_nexus(path)
     os.truncate(path, 5000)
@@ -105,6 +105,19 @@ def test_released_recipes_still_open(name):
     assert recipe.known.shapes == (Shape.disc(14.5, 16.5, 4, 0),)
     assert (np.count_nonzero(recipe.known.labels[1]), recipe.known.label_values) == (36, {3: None})
     assert json.loads((RELEASED / "recipe-1.json").read_text())["version"] == 1
+
+
+@pytest.mark.parametrize("name", ["recipe-2.json", "result-2.h5", "volume-2.h5"])
+def test_released_recipes_keep_their_outline_and_tolerance(name):
+    recipe = load_recipe(RELEASED / name)
+    assert (str(recipe.correction.outline), str(recipe.correction.extended_size)) == ("disc 0.42 mm", "0.5 mm")
+    assert recipe.known.shapes == (Shape.disc(7, 8, 2, 0, 0.5),)
+
+
+def test_a_released_result_keeps_its_warnings():
+    saved = read_nexus(RELEASED / "result-2.h5")
+    assert (saved.correction.image / saved.grid.per_pixel)[9:11, 15:18].mean() == pytest.approx(36.584, rel=1e-4)
+    assert any("Pass --center auto" in warning for warning in saved.warnings)
 
 
 def test_a_released_result_still_opens_whole():

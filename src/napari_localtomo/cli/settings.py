@@ -98,10 +98,9 @@ def _warn_of_idle_flags(arguments: Namespace, recipe: Recipe) -> None:
 def _disc(row: str, column: str, radius: str, value: str) -> Shape:
     try:
         numbers = float(row), float(column), float(radius)
-        given = (None, 0.0) if value == UNKNOWN else parse_value(value)
     except ValueError as error:
         raise InputError(f"--known-disc takes four numbers, not {row} {column} {radius} {value}.") from error
-    return Shape.disc(*numbers, *given)
+    return Shape.disc(*numbers, *((None, 0.0) if value == UNKNOWN else parse_value(value)))
 
 
 def _mask(path: Path, rows: int) -> dict[int | None, CompressedPlane]:

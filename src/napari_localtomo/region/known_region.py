@@ -29,7 +29,7 @@ def parse_value(text: str) -> tuple[float, float]:
         hint = " Use a point for decimals." if "," in text else ""
         raise InputError(f"u₀ must be a number, or one with a tolerance as in 40 ± 2, not {text!r}.{hint}") from None
     if not abs(number) < LARGEST_VALUE:
-        raise InputError(f"u₀ must be a finite number, not {text!r}.")
+        raise InputError(f"u₀ must be a finite number, not NaN or infinite: {text!r}.")
     return number, TOLERANCE.check(tolerance * (abs(number) / 100 if spread.endswith("%") else 1))
 
 

@@ -12,7 +12,7 @@ from napari_localtomo.core.arrays import Image
 from napari_localtomo.core.findings import Doubt
 from napari_localtomo.region.pieces import Piece
 
-_SMALLEST_RADIUS = 4.0  # pixels; a smaller piece is judged with those around it, since it shows no curvature itself
+_FEWEST_PIXELS = 12  # fewer show no curvature
 _COMPACT = 0.4  # of its bounding disc; a piece that fills less is not one pore
 _NEGLIGIBLE = 0.015  # of the contrast
 _DEVIATIONS = 4
@@ -27,7 +27,7 @@ def small_pore_notes(image: Image, pieces: Sequence[Piece], contrast: float, blu
         if (residue := abs(_residue(image, piece, blur)) / contrast) > _NEGLIGIBLE:
             notes.append(
                 f"{piece.name.capitalize()} is not level: blur or fringes from its pore's wall reach into it, and may "
-                f"shift the slice by {residue:.0%} of its contrast or more. Use a wider pore, or give u₀ a tolerance."
+                f"shift the slice by about {min(residue, 1):.0%} of its contrast. Use a wider pore, or give u₀ a tolerance."
             )
     more = f" So it is with {len(notes) - 1} more." if len(notes) > 1 else ""
     return [Doubt(note + more) for note in notes[:1]]
@@ -40,10 +40,12 @@ def _residue(image: Image, piece: Piece, blur: float) -> float:
     radius = float(np.linalg.norm(points - middle, axis=1).max())
     if len(piece.rows) < _COMPACT * np.pi * radius**2:
         return 0.0
-    if radius < _SMALLEST_RADIUS:
-        radius, steps = _SMALLEST_RADIUS, np.arange(-_SMALLEST_RADIUS, _SMALLEST_RADIUS + 1)
-        around = np.argwhere(np.hypot(steps[:, None], steps) <= radius) - radius
+    if radius < blur:  # within the blur's length a wall cannot be sharp, so the pixels around the piece count too
+        radius, steps = blur, np.arange(-int(blur), int(blur) + 1)
+        around = np.argwhere(np.hypot(steps[:, None], steps) <= radius) - int(blur)
         points = np.rint(middle + around).astype(int).clip(0, len(image) - 1)
+    if len(points) < _FEWEST_PIXELS:
+        return 0.0
     offsets, values = points - middle, image[tuple(points.T)]
     design = np.column_stack([(offsets**2).sum(axis=1), offsets, np.ones(len(points))])
     inverse = np.linalg.pinv(design)

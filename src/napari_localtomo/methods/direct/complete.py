@@ -55,8 +55,8 @@ def review(image: Image, pieces: list[Piece], contrast: float) -> tuple[tuple[Ve
         if given is not None and abs(given - mean) > max(allowed, constants.NEGLIGIBLE * contrast) and len(notes) < 2:
             notes.append(
                 Doubt(
-                    f"{piece.name.capitalize()} differs from its u₀ by {abs(given - mean) / contrast:.0%} of the contrast. "
-                    "That is no cupping: look to the flats, beam hardening, or the value."
+                    f"{piece.name.capitalize()} differs from its u₀ by {abs(given - mean) / contrast:.0%} of the "
+                    "contrast. That is no cupping: look to the flats, beam hardening, or the value."
                 )
             )
     return tuple(verdicts), notes

@@ -66,6 +66,11 @@ def joined(constraints: list[Constraint], firmness: float = 1) -> Observations:
     return Observations.joined(parts)
 
 
+def least_tolerance(constraints: list[Constraint]) -> float:
+    """That of the firmest known value."""
+    return min((c.piece.tolerance for c in constraints if c.piece.values is not None), default=0.0)
+
+
 def noise_of_mean(constraints: list[Constraint], pixel_noise: float) -> float:
     """The standard deviation that noise gives to the mean of all the pieces that have a value."""
     valued = [constraint for constraint in constraints if constraint.piece.values is not None]

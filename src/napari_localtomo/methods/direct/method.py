@@ -14,7 +14,7 @@ from napari_localtomo.core.resources import one_blas_thread
 from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.correction import Correction, Exterior
 from napari_localtomo.methods.direct import complete, constants
-from napari_localtomo.methods.direct.constraint import Constrainer, joined, noise_of_mean
+from napari_localtomo.methods.direct.constraint import Constrainer, joined, least_tolerance, noise_of_mean
 from napari_localtomo.methods.direct.harmonics import LARGEST_SAMPLE, SinogramHarmonics
 from napari_localtomo.methods.direct.inference import (
     THUMBNAIL_SIZE,
@@ -88,6 +88,9 @@ class DirectMethod:
             posterior, hidden = inference.posterior, inference.hidden
             if constraints:
                 posterior, hidden = inference.given(joined(constraints, constants.FIRMNESS))
+                # On clean data the model may claim to know the offset better than the user. The map does not.
+                doubt = least_tolerance(constraints) * inference.modes.constant
+                hidden = hidden + np.outer(doubt, doubt)
             image = self._corrected(self._image, posterior.mean - inference.posterior.mean)
             uncertainty = inference.modes.deviation(
                 posterior.covariance, hidden, self._axis, noise_of_mean(constraints, self._noise)
