@@ -17,6 +17,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
+from napari_localtomo.plugin.workspace.settings import OUTLINE
+
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 
 
@@ -53,6 +55,10 @@ def main():
     panel.region.table.native.item(3, 1).setCheckState(Qt.CheckState.Checked)
     panel.display.look_at("extended")
     shoot("tutorial-extended")
+    panel.workspace.enter(OUTLINE, "disc 584 at 27 -19")
+    settle()
+    panel.display.take_outline_tool("select")
+    shoot("tutorial-outline")
     viewer.close()
 
 
