@@ -153,7 +153,15 @@ class Walk(User):
     def do_button(self):
         fbp, region, compare = self.controls.fbp, self.controls.region, self.controls.compare
         return self.click(
-            fbp.button, fbp.find, fbp.sweep, fbp.use, region.similar, compare.flip, compare.line, compare.keep
+            self.controls.data.pager.open,
+            fbp.button,
+            fbp.find,
+            fbp.sweep,
+            fbp.use,
+            region.similar,
+            compare.flip,
+            compare.line,
+            compare.keep,
         )
 
     def do_undo(self):

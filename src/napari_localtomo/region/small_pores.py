@@ -27,7 +27,8 @@ def small_pore_notes(image: Image, pieces: Sequence[Piece], contrast: float, blu
         if (residue := abs(_residue(image, piece, blur)) / contrast) > _NEGLIGIBLE:
             notes.append(
                 f"{piece.name.capitalize()} is not level: blur or fringes from its pore's wall reach into it, and may "
-                f"shift the slice by about {min(residue, 1):.0%} of its contrast. Use a wider pore, or give u₀ a tolerance."
+                f"shift the slice by about {min(residue, 1):.0%} of its contrast. Use a wider pore, or give u₀ a "
+                "tolerance."
             )
     more = f" So it is with {len(notes) - 1} more." if len(notes) > 1 else ""
     return [Doubt(note + more) for note in notes[:1]]

@@ -130,7 +130,9 @@ def read_nexus(path: Path) -> SliceResult:
             fbp=image("fbp"),
             uncertainty=image("uncertainty") if "uncertainty" in entry else None,
             verdicts=tuple(_verdict_from_json(verdict) for verdict in report["verdicts"]),
-            notes=tuple(Doubt(note) if note in report.get("doubts", ()) else note for note in report["notes"]),
+            notes=tuple(
+                Doubt(note) if note in report.get("doubts", report["notes"]) else note for note in report["notes"]
+            ),
             **{name: report[name] for name in _REPORTED},
             _exterior=Exterior(partial(_resampled, image("extended"), report["extended_step"]), geometry.radius),
         )

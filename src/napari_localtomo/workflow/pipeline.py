@@ -26,6 +26,7 @@ from napari_localtomo.preprocess.sinogram import (
     prepare_sinogram,
     tilt_shift,
 )
+from napari_localtomo.preprocess.suggestions import cleaning_findings
 from napari_localtomo.recon.fbp import PaddedFbp
 from napari_localtomo.recon.projectors import is_available
 from napari_localtomo.region.known_region import DrawnOn, KnownRegion
@@ -113,7 +114,10 @@ class Pipeline:
         """All that the user should know of the data on the recipe's row."""
         if self._saved and recipe.sinogram_settings == self._saved.recipe.sinogram_settings:
             return self._saved.findings
-        return self.load(recipe).findings
+        raw, angles, cleaned = self.load(recipe), self.scan(recipe).angles, self._cleaned_alone(recipe, silent)
+        return self._remember(
+            "findings", cleaned, lambda: (*raw.findings, *cleaning_findings(cleaned.sinogram, angles, recipe.cleaning))
+        )
 
     def doubt_of_middle(self, recipe: Recipe) -> tuple[Finding, ...]:
         """A warning where the axis is taken at the detector's middle, and the data clearly put it elsewhere."""

@@ -29,10 +29,6 @@ class RawRow:
     distance: float | None = None
     """The file's, in keV and mm."""
 
-    @property
-    def account(self) -> str:
-        return " ".join([self.summary, *map(str, self.findings)])
-
 
 @dataclass(frozen=True, eq=False)
 class SliceResult:

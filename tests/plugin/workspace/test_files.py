@@ -159,7 +159,7 @@ def test_a_cancelled_volume_leaves_no_output_and_another_run_is_not_written_over
     ("name", "said", "center"),
     [
         ("tooth.h5", "181 views x 2 rows x 640 columns", 296),
-        ("rods", "360° scan", 399.25),
+        ("rods", "360°", 399.25),
         ("grain", "91 views", 85.75),
         ("diad/k11-18014.nxs", "3001 views x 22 rows x 26 columns", None),
         ("no-angles.h5", "assumed", None),
@@ -168,10 +168,7 @@ def test_a_cancelled_volume_leaves_no_output_and_another_run_is_not_written_over
 )
 def test_measured_files_get_their_reading(desk, measured, name, said, center):
     desk.open(measured(name))
-    assert (desk.message, said in desk.workspace.results.raw.account) == ("", True)
-    if name == "rods":
-        desk.set("angle_range", "0 360")
-        desk.set("end_included", True)
+    assert (desk.message, said in desk.workspace.results.raw.summary) == ("", True)
     if center:
         assert desk.value("center") == pytest.approx(center, abs=1.5)
     desk.open(measured("broken-link.nxs"))

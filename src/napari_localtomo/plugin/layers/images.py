@@ -8,13 +8,13 @@ from napari.layers import Image
 from napari_localtomo.plugin.layers.own import OwnLayers
 from napari_localtomo.plugin.layers.roles import NAMES, RESULTS, ROLE, UNIT, VIEWS, VOLUMES
 from napari_localtomo.plugin.workspace.pictures import Picture, picture
-from napari_localtomo.plugin.workspace.records import StoredVolume, Sweep
+from napari_localtomo.plugin.workspace.records import ShownFrame, StoredVolume, Sweep
 from napari_localtomo.plugin.workspace.runs import Corrected, Results, Stage
 from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.plugin.workspace.units import Unit
 
 _NOT_QUANTITATIVE = f"{NAMES['corrected']} (not quantitative)"
-_OWN_ZOOM = {"sinogram", "extended", "sweep", "saved"}  # the images that have another size than the slice
+_OWN_ZOOM = {"sinogram", "frame", "extended", "sweep", "saved"}  # the images that have another size than the slice
 
 
 class ImageLayers:
@@ -28,6 +28,7 @@ class ImageLayers:
         self._results: Results | None = None
         self._corrected: Corrected | None = None
         self._sweep: Sweep | None = None
+        self._frame: ShownFrame | None = None
         self._volume: StoredVolume | None = None
         self._saved_slice: Picture | None = None
 
@@ -67,6 +68,15 @@ class ImageLayers:
                 self.show_trial(len(self._sweep.trials) // 2)
             else:
                 layers.remove("sweep")
+        if (frame := workspace.frame) is not self._frame:
+            # One grey scale for each kind, so that a frame without beam looks dark.
+            is_other_kind = not (frame and self._frame and frame.kind == self._frame.kind)
+            self._frame = frame
+            if frame:
+                layers.show("frame", frame.picture, new_contrast=is_other_kind)
+                self.look_at("frame")
+            else:
+                layers.remove("frame")
         if (saved := workspace.saved_slice) and saved is not self._saved_slice:
             self._saved_slice = saved
             layers.show("saved", saved, new_contrast=True)

@@ -110,7 +110,9 @@ class OwnLayers:
         return layer
 
     def show(self, role: str, picture: Picture, *, new_contrast: bool) -> Layer:
-        placement = self.frame.placement(None if role in ("sinogram", "saved") else len(picture.data), picture.step)
+        placement = self.frame.placement(
+            None if role in ("sinogram", "frame", "saved") else len(picture.data), picture.step
+        )
         if (layer := self.get(role)) is None:
             style = {"colormap": _COLORMAPS.get(role, "gray"), "visible": role == self.view, **placement}
             layer = self.ensure(role, Image, picture.data, contrast_limits=picture.limits, **style)

@@ -11,6 +11,7 @@ KEPT = "kept"
 
 NAMES = {  # by role, from the bottom of the layer list to the top
     "sinogram": "Sinogram",
+    "frame": "Frame",
     "truth": "Truth",
     "values": "Known values",
     "extended": "Extended image",
@@ -34,7 +35,7 @@ RESULTS = ("corrected", "split", "correction", "uncertainty", "extended")
 VOLUMES = ("volume", "volume_uncertainty")
 ON_SLICE = ("fbp", *RESULTS)
 """The images on which Ω and the profile lines are shown."""
-VIEWS = ("sinogram", *ON_SLICE, "saved", "sweep", *VOLUMES)
+VIEWS = ("sinogram", "frame", *ON_SLICE, "saved", "sweep", *VOLUMES)
 """The images, of which one is shown at a time."""
 ANNOTATIONS = ("field_of_view", "outline", "curves", "lines", "similar", "region")
 

@@ -6,10 +6,10 @@ from functools import partial
 from magicgui.widgets import CheckBox
 
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.findings import Doubt
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.widgets.fields import Fields
 from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
-from napari_localtomo.plugin.workspace.notes import sort_notes
 from napari_localtomo.plugin.workspace.outline import draw_outline, outline_figure
 from napari_localtomo.plugin.workspace.runs import Stage
 from napari_localtomo.plugin.workspace.settings import OUTLINE
@@ -80,7 +80,8 @@ class CorrectStep(Step):
             is_undrawn = not workspace.settings.unconstrained and not workspace.region.parts(workspace.row)
             self.note.say(f"The correction is out of date. {'Draw Ω' if is_undrawn else 'Press Run'}.", alarm=True)
         elif result and made:
-            doubts, harmless = sort_notes(made.notes)
+            doubts = [note for note in made.notes if isinstance(note, Doubt)]
+            harmless = [note for note in made.notes if note not in doubts]
             self.note.say("\n".join([*harmless, result.describe()]))
         else:
             self.note.say("")

@@ -12,6 +12,7 @@ from napari_localtomo.plugin.samples import SAMPLES
 from napari_localtomo.plugin.widgets.choosers import LayerChooser
 from napari_localtomo.plugin.widgets.dialogs import ask_where
 from napari_localtomo.plugin.widgets.fields import Fields
+from napari_localtomo.plugin.widgets.frames import FramePager
 from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
 from napari_localtomo.plugin.workspace import opening, saving
 
@@ -39,7 +40,8 @@ class DataStep(Step):
         self.row = SpinBox(label="Row", max=0, tooltip="The detector row, from 0.")
         self.row.native.setKeyboardTracking(False)
         self.row.changed.connect(workspace.set_row)
-        self.account = Note()
+        self.pager = FramePager(workspace)
+        self.account, self.warnings, self.notes = Note(), Note(), Note()
         self.same_settings, self.same_region = (
             Button(text, "", partial(opening.reuse_last_scan, workspace, with_region=with_region))
             for text, with_region in (("Same settings", False), ("Same settings and Ω", True))
@@ -47,7 +49,15 @@ class DataStep(Step):
         self._offer = row(self.same_settings, self.same_region, labels=False)
         super().__init__(
             "1  Data",
-            [row(*buttons), row(self.layer.widget, self.row), self.account, self._offer],
+            [
+                row(*buttons),
+                row(self.layer.widget, self.row, self.pager.open),
+                self.pager.widget,
+                self.account,
+                self.warnings,
+                self.notes,
+                self._offer,
+            ],
             fields.rare_widgets("reading"),
         )
         display.started_over.connect(self._start_over)
@@ -65,7 +75,11 @@ class DataStep(Step):
     def refresh(self) -> None:
         workspace = self._workspace
         raw, scan, last = workspace.results and workspace.results.raw, workspace.scan, workspace.last_scan
-        self.account.say(f"{scan.name}: {raw.account}" if raw and scan else "Drop a file on the viewer, or open one.")
+        self.account.say(f"{scan.name}: {raw.summary}" if raw and scan else "Drop a file on the viewer, or open one.")
+        for note, is_warning in ((self.warnings, True), (self.notes, False)):
+            said = [finding.text for finding in workspace.findings if finding.warning == is_warning]
+            note.say("\n".join(said), alarm=is_warning)
+        self.pager.refresh()
         with self.row.changed.blocked():
             if (self.row.max, self.row.value) != (state := (max(workspace.rows - 1, 0), workspace.settings.row or 0)):
                 self.row.max, self.row.value = state

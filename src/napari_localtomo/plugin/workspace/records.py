@@ -1,5 +1,6 @@
 """The small things that the workspace holds beside its results."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,17 @@ class LastScan:
 class Sweep:
     centers: Array
     trials: list[Picture]
+
+
+@dataclass(frozen=True, eq=False)
+class ShownFrame:
+    kind: str
+    index: int
+    counts: Mapping[str, int]
+    """Of each kind of frame that the scan has."""
+    angle: float | None
+    """A projection's, in degrees."""
+    picture: Picture
 
 
 @dataclass(frozen=True, eq=False)

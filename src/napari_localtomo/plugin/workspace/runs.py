@@ -6,6 +6,7 @@ from enum import IntEnum
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.progress import Progress, portion
 from napari_localtomo.plugin.workspace.pictures import Picture, correction_pictures, picture, slice_pictures
 from napari_localtomo.plugin.workspace.region import DrawnShape, Region
@@ -70,6 +71,10 @@ class Results:
     """Of the centre, where this run looked for it."""
     refusal: InputError | None = None
     """Why the run stopped at the FBP."""
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self.slice.findings if self.slice else self.raw.findings
 
     @property
     def correction(self) -> Corrected | None:

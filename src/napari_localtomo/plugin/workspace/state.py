@@ -13,11 +13,20 @@ from psygnal import Signal
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import AmbiguousInput, InputError, explain_and_log
+from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.core.progress import Progress
 from napari_localtomo.plugin.worker import Job, Post, Worker
 from napari_localtomo.plugin.workspace.pictures import Picture
-from napari_localtomo.plugin.workspace.records import LastScan, Message, Opened, StoredVolume, Sweep, VolumeStatus
+from napari_localtomo.plugin.workspace.records import (
+    LastScan,
+    Message,
+    Opened,
+    ShownFrame,
+    StoredVolume,
+    Sweep,
+    VolumeStatus,
+)
 from napari_localtomo.plugin.workspace.region import Region
 from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, carry_out, survey
 from napari_localtomo.plugin.workspace.settings import CENTER, Key, Settings
@@ -56,6 +65,7 @@ class Workspace:
         self.estimate = self.results.estimate if self.results else None
         self.survey: dict[str, Array] = {}
         self.sweep: Sweep | None = None
+        self.frame: ShownFrame | None = None
         self.volume: StoredVolume | None = None
         self.volume_status = VolumeStatus()
         self.saved_slice: Picture | None = None
@@ -80,6 +90,11 @@ class Workspace:
     def corrected(self) -> Corrected | None:
         """The correction of the present slice, if it has one."""
         return self.results.correction if self.results else None
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """On the data as they are now read and cleaned."""
+        return self.results.findings if self.results else ()
 
     @property
     def rows(self) -> int:
@@ -270,6 +285,8 @@ class Workspace:
             self.estimate = results.estimate
         if before is None or before.pictures is not results.pictures:
             self.sweep = None
+        if request.asked or (before and before.request.recipe.reading != request.recipe.reading):
+            self.frame = None
         if results.refusal and not self.pending:
             self.report(results.refusal)
         self._survey()
