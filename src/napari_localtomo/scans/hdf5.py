@@ -108,11 +108,41 @@ class Hdf5Stack:
         self.shape = stack_shape(data.shape or (), data.dtype, name)
 
     def read(self, frames: Array, rows: slice) -> Array:
-        for path in self.files:
-            if not path.exists():
-                raise InputError(f"{path.name}, which holds the frames, is missing. Put it back.")
+        _require_present(self.files)
         with opened(self._path) as file:
             data = dataset(file, self._name)
             if data.shape != self._stored:
                 raise InputError(f"{self._path.name} has changed since it was opened. Open it again.")
             return read_sliced(data, frames, rows)
+
+
+class Hdf5Series:
+    """The frames of several datasets, one after another."""
+
+    def __init__(self, file: h5py.File, names: list[str]) -> None:
+        parts = [dataset(file, name) for name in names]
+        shapes = [stack_shape(part.shape or (), part.dtype, name) for name, part in zip(names, parts, strict=True)]
+        for name, (_, rows, columns) in zip(names, shapes, strict=True):
+            if (rows, columns) != shapes[0][1:]:
+                raise InputError(f"{name} has frames of another size than {names[0]}. Choose the dataset to use.")
+        self._path, self._names = Path(file.filename), names
+        self._starts = np.cumsum([0, *(shape[0] for shape in shapes)])
+        self.shape = int(self._starts[-1]), shapes[0][1], shapes[0][2]
+        self.dtype = np.result_type(*{part.dtype for part in parts})
+        self.files = list(dict.fromkeys(path for part in parts for path in source_files(part)))
+
+    def read(self, frames: Array, rows: slice) -> Array:
+        _require_present(self.files)
+        owners = np.searchsorted(self._starts, frames, side="right") - 1
+        with opened(self._path) as file:
+            parts = [
+                read_sliced(file[self._names[k]], frames[owners == k] - self._starts[k], rows)
+                for k in np.unique(owners)
+            ]
+        return np.concatenate(parts, dtype=self.dtype)
+
+
+def _require_present(files: list[Path]) -> None:
+    for path in files:
+        if not path.exists():
+            raise InputError(f"{path.name}, which holds the frames, is missing. Put it back.")

@@ -7,12 +7,13 @@ from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.resources import require_sinogram_size
 from napari_localtomo.scans.angles import view_angles
+from napari_localtomo.scans.calibration import Calibration
+from napari_localtomo.scans.exposure import relative_exposures, relative_monitor
 from napari_localtomo.scans.frames import axis_order, sort_frames
-from napari_localtomo.scans.normalize import combine, line_integrals
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.raw import Account, RawScan, References, choice_needed
 from napari_localtomo.scans.stacks import Selection, Stack, in_order, read_all
-from napari_localtomo.scans.values import guess_values, open_beam_level, take_sample
+from napari_localtomo.scans.values import MAX_LINE_INTEGRAL, Counts, guess_values, take_sample
 
 
 class Scan:
@@ -23,15 +24,16 @@ class Scan:
         order = axis_order(raw, options, account)
         stack = in_order(raw.data, order)
         require_sinogram_size(stack.shape[0], stack.shape[2])
-        views, self._flats, self._darks = sort_frames(raw, stack, order, options, account)
+        views, flats, darks = sort_frames(raw, stack, order, options, account)
         self._views = Selection(stack, views)
         self.shape: tuple[int, int, int] = self._views.shape
         """(views, rows, columns)."""
-        self._level = self._choose_values(options.values, account)
+        self._calibration = self._calibrate(raw, views, stack.shape[0], flats, darks, options, account)
+        self._last_row: tuple[int, tuple[Finding, ...]] | None = None
         self.angles: Array = view_angles(raw, options, views, stack.shape[0], account, self._middle_sinogram)
         """Radians."""
         self.angles_assumed = raw.angles is None and options.angle_range is None
-        self.monitor = _relative_monitor(raw, views, stack.shape[0], options, account)
+        self.monitor = relative_monitor(raw, views, stack.shape[0], self._calibration.exposures, options, account)
         """Each view's beam intensity over that of the flats, or None."""
         self.pixel_size, self.energy, self.distance = raw.pixel_size, raw.energy, raw.distance
         """In µm, keV and mm (sample to detector), or None."""
@@ -56,54 +58,52 @@ class Scan:
         self.detected = account.detected
         """What was found or assumed, by the name of the option that would change it."""
 
-    def _choose_values(self, given: str | None, account: Account) -> float | None:
-        """Settle the flats and darks, and return the open-beam level that stands in for missing flats."""
-        kind, origin = given, "as given"
-        if given is None and self._flats is not None:
-            kind = "counts"
-            if self._views.dtype.kind == "f":
-                level = np.percentile(take_sample(self._views), 99)
-                if level < 20 and np.median(take_sample(self._flats.stack)) > 100 * max(level, 1):
-                    problem = f"The frames, near {level:.2g}, seem already divided by the flats {self._flats.source}"
-                    raise choice_needed(problem, "values", "to what they hold")
-        elif given is None:
-            kind, doubt = guess_values(take_sample(self._views), self._views.dtype)
-            origin = f"assumed, though {doubt}" if doubt else "assumed"
-        assert kind is not None
-        account.detected["values"] = kind
+    def _calibrate(
+        self,
+        raw: RawScan,
+        views: Array,
+        frames: int,
+        flats: References | None,
+        darks: References | None,
+        options: ReadOptions,
+        account: Account,
+    ) -> Calibration:
+        """Settle what the values are, and what they are divided by."""
+        kind = options.values or account.detected.get("values")
+        origin = "as given" if options.values else "by the format" if kind else "assumed"
+        if kind in (None, "counts"):
+            sample = take_sample(self._views, *_stacks(flats, darks))
+            if kind is None and flats is None:
+                kind, doubt, finding = guess_values(sample.views)
+                origin += f", though {doubt}" * bool(doubt)
+                if finding:
+                    account.findings.append(finding)
+            elif kind is None and flats is not None:
+                _require_undivided(sample, flats)
+        account.detected["values"] = kind = kind or "counts"
         if kind != "counts":
-            unused = ", flats and darks not used" if self._flats or self._darks else ""
-            self._flats = self._darks = None
+            unused = ", flats and darks not used" if flats or darks else ""
             account.tell(f"{kind.replace('-', ' ')} {origin}{unused}", brief=True)
-            return 1.0 if kind == "transmission" else None
-        parts = []
-        for role, frames in (("flat", self._flats), ("dark", self._darks)):
-            count = frames.stack.shape[0] if frames else 0
-            account.detected[f"{role}s"] = frames.source if frames else "none"
-            parts.append(f"{count or 'no'} {role}{'s' * (count != 1)}")
-            if frames:
-                account.tell(f"{role}s: {frames.source}")
-                parts[-1] += " beside the scan" * frames.beside
-        if self._flats is not None:
-            account.tell(f"counts, {', '.join(parts)}", brief=True)
-            return None
-        level = open_beam_level(take_sample(self._views))
-        account.tell(f"counts {origin}, {', '.join(parts)}, open beam of {level:.5g} assumed", brief=True)
-        return level
+            return Calibration(open_beam=1.0 if kind == "transmission" else None)
+        calibration = Calibration(flats, darks, *relative_exposures(raw, views, frames, flats, options, account))
+        calibration.settle(sample, options, raw.dark_value, account)
+        _tell_of_counts(calibration, origin, account)
+        return calibration
 
     def _middle_sinogram(self) -> Sinogram:
         """The middle row in the stored order, before the angles are known."""
         row, views = self.shape[1] // 2, self.shape[0]
-        return self._line_integrals(row, row + 1, np.arange(views) / views)[0][:, 0]
+        return self._calibration.apply(self._stored_rows(row, row + 1)[0], np.arange(views) / views, row)[0]
 
     def row_findings(self, row: int) -> tuple[Finding, ...]:
-        """What was wrong with one row's counts, and what was repaired."""
-        repaired = int(self.read_rows(row, row + 1)[1][0])
-        return (Finding(f"{repaired} bad pixels repaired in this row."),) if repaired else ()
+        """What was wrong with one row's counts, and what was repaired, beyond the findings on the whole scan."""
+        while (last := self._last_row) is None or last[0] != row:  # another thread may read in between
+            self.read_rows(row, row + 1)
+        return last[1]
 
     def frames(self) -> dict[str, Stack]:
         """The projections, and the flats and darks that are used, as they are stored."""
-        references = {"flats": self._flats, "darks": self._darks}
+        references = {"flats": self._calibration.flats, "darks": self._calibration.darks}
         return {"projections": self._views} | {role: frames.stack for role, frames in references.items() if frames}
 
     def read_rows(self, first: int, stop: int) -> tuple[Array, Array]:
@@ -114,42 +114,57 @@ class Scan:
         if not 0 <= first < stop <= height:
             asked = f"is no row {first}" if stop == first + 1 else f"are no rows from {first} up to {stop}"
             raise InputError(f"There {asked}: the rows of this scan are 0 to {height - 1}.")
-        return self._line_integrals(int(first), int(stop), self.angles)
-
-    def _line_integrals(self, first: int, stop: int, angles: Array) -> tuple[Array, Array]:
-        rows = slice(first, stop)
-        stored = read_all(self._views, rows)
-        flats, darks = (_read(frames, rows) for frames in (self._flats, self._darks))
-        lines, repaired = np.empty(stored.shape, np.float32), np.zeros(stop - first, int)
+        rows = self._stored_rows(int(first), int(stop))
+        lines, repaired = np.empty((self.shape[0], len(rows), self.shape[2]), np.float32), np.zeros(len(rows), int)
         # Row by row, so that no value depends on which other rows were asked for.
-        for k in range(stop - first):
-            flat = self._level if flats is None else combine(flats[:, k])
-            dark = 0.0 if darks is None else combine(darks[:, k])
-            lines[:, k], repaired[k] = line_integrals(stored[:, k], flat, dark, angles, first + k)
+        for k, stored in enumerate(rows):
+            lines[:, k], repairs = self._calibration.apply(stored, self.angles, first + k)
+            repaired[k] = repairs.pixels
+        if len(rows) == 1:  # its findings are asked for next, which must not read it again
+            found = (*self._calibration.row_findings(stored), *repairs.findings())
+            self._last_row = first, tuple(finding for finding in found if finding not in self.findings)
         return lines, repaired
+
+    def _stored_rows(self, first: int, stop: int) -> list[Counts]:
+        references = _stacks(self._calibration.flats, self._calibration.darks)
+        views = read_all(self._views, slice(first, stop))
+        flats, darks = (None if stack is None else read_all(stack, slice(first, stop)) for stack in references)
+        return [
+            Counts(views[:, k], *(None if block is None else block[:, k] for block in (flats, darks)))
+            for k in range(stop - first)
+        ]
 
     def sinogram(self, row: int = 0) -> Sinogram:
         """The (views, columns) line integrals of one detector row."""
         return self.read_rows(row, row + 1)[0][:, 0]
 
 
-def _read(frames: References | None, rows: slice) -> Array | None:
-    return None if frames is None else read_all(frames.stack, rows)
+def _stacks(*references: References | None) -> list[Stack | None]:
+    return [None if frames is None else frames.stack for frames in references]
 
 
-def _relative_monitor(raw: RawScan, views: Array, frames: int, options: ReadOptions, account: Account) -> Array | None:
-    if raw.monitor is None:
-        return None
-    name, per_frame = account.detected["monitor_path"], len(raw.monitor) == frames
-    if per_frame or len(raw.monitor) == len(views):
-        during = raw.monitor[views] if per_frame else raw.monitor
-        flats = raw.monitor[raw.keys == 1] if per_frame and raw.keys is not None and options.flats is None else []
-        reference = combine(np.asarray(flats if len(flats) else during)[:, None])[0]
-        if 0 < reference < np.inf and (np.isfinite(during) & (during > 0)).all():
-            account.tell(f"monitor: {name}, relative to {'the flats' if len(flats) else 'its own mean'}")
-            return during / reference
-    if options.monitor_path:
-        raise InputError(f"The monitor {name} does not hold one positive value per frame. Choose another dataset.")
-    account.tell(f"not used: the monitor {name}, which does not hold one positive value per frame")
-    del account.detected["monitor_path"]
-    return None
+def _require_undivided(sample: Counts, flats: References) -> None:
+    if sample.views.dtype.kind == "f" and sample.flats is not None:
+        level = np.percentile(sample.views, 99)
+        if level < MAX_LINE_INTEGRAL and np.median(sample.flats) * flats.scale > 100 * max(level, 1):
+            problem = f"The frames, near {level:.2g}, seem already divided by the flats {flats.source}"
+            raise choice_needed(problem, "values", "to what they hold")
+
+
+def _tell_of_counts(calibration: Calibration, origin: str, account: Account) -> None:
+    parts = []
+    for role, frames in (("flat", calibration.flats), ("dark", calibration.darks)):
+        count = frames.stack.shape[0] if frames else 0
+        account.detected[f"{role}s"] = frames.source if frames else "none"
+        parts.append(f"{count or 'no'} {role}{'s' * (count != 1)}")
+        if frames:
+            account.tell(f"{role}s: {frames.source}")
+            parts[-1] += " beside the scan" * frames.beside
+    if calibration.dark_value:
+        parts[-1] = f"a dark level of {calibration.dark_value:g}"
+    if calibration.open_beam is None:
+        account.tell(f"counts, {', '.join(parts)}", brief=True)
+    else:
+        account.tell(
+            f"counts {origin}, {', '.join(parts)}, open beam of {calibration.open_beam:.5g} assumed", brief=True
+        )
