@@ -80,6 +80,38 @@ def test_bad_angles_are_refused(angles, cause):
 
 
 @pytest.mark.parametrize("angles", [HALF, FULL])
+@pytest.mark.parametrize("kind", ["steady", "stuck", "passing"])
+@pytest.mark.parametrize("columns", [2, 7])
+def test_a_strong_stripe_is_not_taken_for_the_axis(foam, angles, kind, columns):
+    sinogram = spoiled(project(foam, angles, 128, 70.3))
+    stripe = sinogram[:, 48 : 48 + columns]
+    if kind == "stuck":
+        stripe[:] = 2.5
+    else:
+        stripe[slice(None) if kind == "steady" else slice(60, -60)] += 0.8
+    assert find_center(sinogram, angles=angles) == pytest.approx(70.3, abs=0.5)
+
+
+@pytest.mark.parametrize("angles", [HALF, FULL])
+def test_a_rod_on_the_axis_is_centred_by_its_shadow_and_not_by_a_stripe(angles):
+    sinogram = spoiled(project([Ellipse(0.01, 0, 0, 60, 60)], angles, 200, 106.3))
+    sinogram[:, 70:75] += 0.4
+    assert find_center(sinogram, angles=angles) == pytest.approx(106.3, abs=0.3)
+
+
+@pytest.mark.parametrize(("true", "given", "looks"), [(FULL, FULL / 2, "a full turn"), (HALF, 2 * HALF, "half a turn")])
+def test_a_wrong_range_of_angles_is_named(foam, true, given, looks):
+    with pytest.warns(CenterWarning, match=f"look like {looks}.*--angle-range"):
+        find_center(spoiled(project(foam, true, 128, 70.3)), angles=given)
+
+
+@pytest.mark.parametrize("angles", [np.zeros(300), np.radians(HALF)])
+def test_angles_that_hardly_change_are_refused(foam, angles):
+    with pytest.raises(InputError, match="angles span"):
+        estimate_center(project(foam, HALF, 128), angles)
+
+
+@pytest.mark.parametrize("angles", [HALF, FULL])
 def test_the_search_reports_progress(foam, angles):
     fractions = []
     estimate_center(project(foam, angles, 128), angles, lambda fraction, stage: fractions.append(fraction))

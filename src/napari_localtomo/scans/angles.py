@@ -1,44 +1,24 @@
-"""Each view's angle: from a range, from the scan, from a file beside it, or assumed."""
+"""Each view's angle: from a range, from the scan, from a file beside it, or from the views."""
 
-import re
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from napari_localtomo.core.arrays import Array, Sinogram
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.scans.angle_text import read_angle_file
+from napari_localtomo.core.geometry import MAX_GAP
+from napari_localtomo.scans.angle_files import add_sidecar, sidecars
 from napari_localtomo.scans.options import ReadOptions
-from napari_localtomo.scans.raw import Account, RawScan, StoredAngles, choice_needed, listed
+from napari_localtomo.scans.raw import Account, RawScan, StoredAngles, choice_needed
+from napari_localtomo.scans.turns import Turn, find_turn
+
+__all__ = ["add_sidecar", "sidecars", "view_angles"]
 
 _TWO_TURNS = 4.1 * np.pi
-_WORDS = r"(angles?|thetas?|deg(rees)?|rad(ians)?)"
-
-
-def sidecars(path: Path) -> list[Path]:
-    """The text files that are named as this scan's angles or, failing those, as angles at all."""
-    stem = re.escape(path.name if path.is_dir() else path.stem)
-    for folder in [path, path.parent] if path.is_dir() else [path.parent]:
-        files = sorted(file for file in folder.glob("*") if file.suffix.lower() in (".txt", ".csv", ".tsv", ".dat"))
-        for pattern in (rf"{stem}([ _.-]{_WORDS})+", rf"(angles?|thetas?)([ _.-]{_WORDS})*"):
-            if found := [file for file in files if re.fullmatch(pattern, file.stem, re.IGNORECASE)]:
-                return found
-    return []
-
-
-def add_sidecar(raw: RawScan, path: Path) -> None:
-    found = sidecars(path)
-    if len(found) > 1:
-        names = listed([file.name for file in found])
-        raise choice_needed(
-            f"Several files beside {path.name} may hold its angles", "angles_file", f"to one of {names}"
-        )
-    if found:
-        stored = read_angle_file(found[0])
-        raw.angles = StoredAngles(stored.values, f"{found[0].name} beside the scan", stored.unit)
-        raw.paths.append(found[0])
-        raw.account.detected["angles_file"] = found[0].name
+_MANY_VIEWS, _LEAST_ANGLES = 24, 6  # fewer angles leave a gap that cannot be reconstructed
+_SAME_DIRECTION = 1e-3  # degrees
+_WEDGE = 5  # degrees; a narrower gap is bridged by its neighbours' weights
+_WIDE_GAP = 4.5  # times the 90th percentile of the gaps, which random angles seldom reach
 
 
 def view_angles(
@@ -48,18 +28,13 @@ def view_angles(
     if raw.angles is None:
         if raw.missing_frame:
             raise choice_needed(raw.missing_frame, "angles_file", "to the remaining frames' angles, or restore it")
-        first, last = options.angle_range or (0, 180)
-        origin = "as given" if options.angle_range else "assumed"
-        end = "included" if options.end_included else "excluded"
-        if len(views) > 1:
-            account.tell(f"angles {first:g}° to {last:g}° (end {end}) {origin}", brief=True)
-        account.detected["angle_range"] = f"{first:g} to {last:g}, {origin}"
-        angles = np.radians(np.linspace(first, last, len(views), endpoint=options.end_included))
+        angles = _even_angles(len(views), options, account, sinogram)
     else:
         values = _one_per_view(raw.angles, views, frames, options.skip_angles, account)
         if not np.isfinite(values).all():
             view = np.flatnonzero(~np.isfinite(values))[0]
             raise InputError(f"The angle of view {view} in {raw.angles.source} is {values[view]}. Correct it.")
+        _require_turning(values, raw.angles.source)
         unit = _unit(raw.angles, float(np.ptp(values)), options.angle_unit)
         angles = np.radians(values) if unit == "degrees" else values
         first, last = np.degrees([angles.min(), angles.max()])
@@ -68,8 +43,80 @@ def view_angles(
         how = "" if options.angle_unit or raw.angles.unit else f" ({unit} assumed)"
         account.tell(f"angles {first:.6g}° to {last:.6g}° from {raw.angles.source}{how}", brief=True)
         account.detected |= {"angle_range": f"{first:.6g} to {last:.6g}", "angle_unit": unit}
+    _warn_of_gap(angles, account)
     # The unit is settled, so several turns are real and must not look like degrees further on.
     return angles % (2 * np.pi) if np.ptp(angles) > _TWO_TURNS else angles
+
+
+def _even_angles(count: int, options: ReadOptions, account: Account, sinogram: Callable[[], Sinogram]) -> Array:
+    first, last = options.angle_range or (0, 180)
+    included, origin = options.end_included, "as given" if options.angle_range else "assumed"
+    if options.angle_range is None and count > 1:
+        turn = _turn_of(sinogram)
+        included = included or turn.end_included
+        last = 360 if turn.kind == "full" else 180
+        origin = _report(turn, included, account)
+    if count > 1:
+        account.tell(
+            f"angles {first:g}° to {last:g}° (end {'included' if included else 'excluded'}) {origin}", brief=True
+        )
+    end = ", end included" if included and options.angle_range is None else ""
+    account.detected["angle_range"] = f"{first:g} to {last:g}{end}, {origin}"
+    return np.radians(np.linspace(first, last, count, endpoint=included))
+
+
+def _turn_of(sinogram: Callable[[], Sinogram]) -> Turn:
+    try:
+        return find_turn(sinogram())
+    except InputError:  # other rows may be sound, and this one is refused when it is asked for
+        return Turn("unclear")
+
+
+def _report(turn: Turn, included: bool, account: Account) -> str:
+    """Tell the user what the views show, and return where the range comes from."""
+    if turn.kind == "other":
+        problem = f"No angles are stored, and the views seem to cover about {turn.degrees:.0f}°, not half a turn"
+        raise choice_needed(problem, "angle_range", "to the scan's range, or give a file of its angles", is_scan=True)
+    if turn.kind == "unclear":
+        account.warn(
+            "No angles are stored, and the views do not show how far the sample turned, so 0° to 180° is assumed. "
+            "If the scan's range is another, set 'Angles' (--angle-range)."
+        )
+        return "assumed"
+    if turn.kind == "half":
+        end = "repeats the first, mirrored" if turn.end_included else "leads on to the first one's mirror image"
+        account.note(f"No angles are stored. The views show half a turn: the last {end}.")
+        return "from the views" if turn.end_included else "assumed, as the views suggest"
+    account.note(
+        f"No angles are stored. The views show a full turn, with its end {'included' if included else 'excluded'}: "
+        f"the second half mirrors the first about column {turn.center:.0f} or so."
+    )
+    return "from the views"
+
+
+def _require_turning(values: Array, source: str) -> None:
+    different = np.unique(values)
+    if len(values) > 1 and len(different) == 1:
+        problem = f"The angles in {source} are all {different[0]:g}"
+    elif len(values) >= _MANY_VIEWS and len(different) < _LEAST_ANGLES:
+        problem = f"The angles in {source} take only {len(different)} values for {len(values)} views"
+    else:
+        return
+    raise choice_needed(problem, "angle_range", "to the scan's range, or give a file of its angles", is_scan=True)
+
+
+def _warn_of_gap(angles: Array, account: Account) -> None:
+    if len(angles) < 2:
+        return
+    directions = np.sort(np.degrees(angles) % 180)
+    gaps = np.diff(directions, append=directions[0] + 180)
+    # Uneven angles leave many wide gaps, and a wedge only one or two.
+    usual = np.percentile(gaps[gaps > _SAME_DIRECTION], 90)
+    if gaps.max() > min(max(_WEDGE, _WIDE_GAP * usual), np.degrees(MAX_GAP) + _SAME_DIRECTION):
+        account.warn(
+            f"The angles leave a gap of {gaps.max():.0f}° after {directions[gaps.argmax()]:.1f}°. This missing wedge "
+            "smears edges and shifts the values. If the scan did cover half a turn, set 'Angles' (--angle-range)."
+        )
 
 
 def _unit(stored: StoredAngles, span: float, given: str | None) -> str:

@@ -32,15 +32,6 @@ def looks_like_sinogram(image: Array) -> bool:
     return any(np.std(a - b) < _MATCH * min(a.std(), b.std()) and abs(np.mean(a - b)) < a.std() for a, b in pairs)
 
 
-def looks_like_full_turn(sinogram: Array) -> bool:
-    """Whether the last view repeats the first unmirrored, far better than the views between do."""
-    views = ndimage.gaussian_filter1d(
-        sinogram[np.linspace(0, len(sinogram) - 1, 5).astype(int)], sinogram.shape[1] / 100
-    )
-    mismatch = np.std(views[1:] - views[0], axis=1)
-    return bool(mismatch[-1] < 0.4 * mismatch[:-1].min())
-
-
 def looks_like_slice(image: Array) -> bool:
     """Square, and constant outside its inscribed circle."""
     size = len(image)

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg
 
 from napari_localtomo.core.arrays import Array, Sinogram
+from napari_localtomo.preprocess.axis.parts import without_spikes
 from napari_localtomo.preprocess.turn import TURN, distinct, is_full_turn, views_at
 
 _FINEST = 0.7  # columns; the standard deviation of the narrowest Gaussian
@@ -35,20 +36,34 @@ def scales(width: int) -> Array:
     return _FINEST * 2.0 ** np.arange(max(1, int(np.log2(width / 16 / _FINEST))))
 
 
-def opposite_pairs(sinogram: Sinogram, angles: Array) -> Iterator[Pairs]:
-    """The pairs, from fine to coarse."""
-    return (_round_the_turn if is_full_turn(angles) else _across_the_seam)(sinogram, angles)
+def opposite_pairs(moving: Sinogram, angles: Array) -> Iterator[Pairs]:
+    """The pairs of what moves, from fine to coarse."""
+    return (_round_the_turn if is_full_turn(angles) else _across_the_seam)(moving, angles)
+
+
+def still_pairs(moving: Sinogram, shadow: Array, angles: Array) -> Iterator[Pairs]:
+    """The pairs with what stands still. A rod on the axis has nothing else to go by."""
+    if is_full_turn(angles):
+        return (Pairs(band, band, scale) for scale, band in _bands(shadow[None]))
+    return _across_the_seam(moving + shadow, angles)
+
+
+def _half_turn(angles: Array) -> tuple[float, Array]:
+    """The angle after the widest gap, and the directions within half a turn of it, counted from there."""
+    directions, _ = distinct(angles)
+    start = directions[np.diff(directions, prepend=directions[-1] - TURN).argmax()]
+    turned = np.sort((directions - start) % TURN)
+    return start, turned[turned < np.pi + np.median(np.diff(turned)) / 4]
 
 
 def _round_the_turn(sinogram: Sinogram, angles: Array) -> Iterator[Pairs]:
-    """Half a turn multiplies angular harmonic n by (-1)ⁿ. Stripes fall in harmonic 0 alone."""
+    """Half a turn multiplies angular harmonic n by (-1)ⁿ."""
     count = len(distinct(angles)[0])
-    even = _without_spikes(views_at(sinogram, angles, angles.min() + np.arange(count) * TURN / count))
-    harmonics = fft.rfft(even, axis=0)[: min(_HARMONICS, count // 2)]
-    harmonics[0] = ndimage.median_filter(harmonics[0].real, 5)
-    orders = np.r_[0 : len(harmonics), 1 : len(harmonics)]
+    even = without_spikes(views_at(sinogram, angles, angles.min() + np.arange(count) * TURN / count))
+    harmonics = fft.rfft(even, axis=0)[1 : min(_HARMONICS, count // 2)]
+    orders = np.tile(np.arange(len(harmonics)) + 1, 2)
     octaves = np.frexp(orders)[1]
-    for scale, band in _bands(np.vstack([harmonics.real, harmonics.imag[1:]])):
+    for scale, band in _bands(np.vstack([harmonics.real, harmonics.imag])):
         for octave in np.unique(octaves):
             chosen = octaves == octave
             yield Pairs(band[chosen], band[chosen] * (-1.0) ** orders[chosen, None], scale)
@@ -61,19 +76,14 @@ def _across_the_seam(sinogram: Sinogram, angles: Array) -> Iterator[Pairs]:
     views before any point that best match those after it. They average where noise dominates, and extrapolate where
     features move.
     """
-    directions, _ = distinct(angles)
-    start = directions[np.diff(directions, prepend=directions[-1] - TURN).argmax()]
-    turned = np.sort((directions - start) % TURN)
-    turned = turned[turned < np.pi + np.median(np.diff(turned)) / 4]
+    start, turned = _half_turn(angles)
     step = turned[-1] / (len(turned) - 1)
     crossing = (np.pi - turned[-1]) / step
     gap, width = round(crossing), sinogram.shape[1]
     count = min(_TRAINING, len(turned))
     # Both runs lead away from the seam.
     away = np.arange(count) * step
-    mean = sinogram.mean(axis=0)
-    stripes = mean - ndimage.median_filter(mean, 9)
-    runs = _without_spikes(views_at(sinogram, angles, start + np.r_[away, turned[-1] - away]) - stripes)
+    runs = without_spikes(views_at(sinogram, angles, start + np.r_[away, turned[-1] - away]))
     depth = int(np.clip((count - gap) // 6, 1, _DEPTH))
     for scale, band in _bands(runs):
         head, tail = band[:count], band[count:]
@@ -100,7 +110,10 @@ def _speed(head: Array, tail: Array) -> float:
 def _moved_back(run: Array, columns: Array) -> Array:
     """Each view moved towards column 0, on a ring of at least twice the detector's width."""
     length = fft.next_fast_len(2 * run.shape[1], real=True)
-    return fft.irfft(fft.rfft(run, length) * np.exp(2j * np.pi * np.outer(columns, fft.rfftfreq(length))), length)
+    # A running product of the lowest frequency's phase costs far less than an exponential for each.
+    phases = np.repeat(np.exp(2j * np.pi * columns / length)[:, None], length // 2 + 1, axis=1)
+    phases[:, 0] = 1
+    return fft.irfft(fft.rfft(run, length) * np.cumprod(phases, axis=1).astype(np.complex64), length)
 
 
 def _predictors(head: Array, tail: Array, depth: int, gap: int) -> Iterator[tuple[Array, float]]:
@@ -108,7 +121,8 @@ def _predictors(head: Array, tail: Array, depth: int, gap: int) -> Iterator[tupl
     span = 2 * depth + gap - 1
     covariance = np.zeros((span, span))
     for run in (head, tail):
-        products = run @ run.T
+        exact = run.astype(float)
+        products = exact @ exact.T
         for first in range(len(run) - span + 1):
             covariance += products[first : first + span, first : first + span]
     if not covariance.any():
@@ -122,21 +136,15 @@ def _predictors(head: Array, tail: Array, depth: int, gap: int) -> Iterator[tupl
             yield column, correlation
 
 
-def _without_spikes(views: Array) -> Array:
-    """A zinger or a dead pixel would be its own mirror image."""
-    left, right = (np.pad(views, ((0, 0), (1, 1)), "reflect")[:, side] for side in (np.s_[:-2], np.s_[2:]))
-    return np.clip(views, np.minimum(left, right), np.maximum(left, right))
-
-
 def _bands(profiles: Array) -> Iterator[tuple[float, Array]]:
     """Differences of Gaussians. The profiles continue with their slope, so that the detector's edge is no feature."""
     width = profiles.shape[1]
     margin = width // 2
-    padded = np.pad(profiles.astype(float), ((0, 0), (margin, margin)), "reflect", reflect_type="odd")
+    padded = np.pad(profiles.astype(np.float32), ((0, 0), (margin, margin)), "reflect", reflect_type="odd")
     length = fft.next_fast_len(padded.shape[1], real=True)
     # Closing the ends without a jump keeps the finest band from ringing.
     padded -= np.linspace(padded[:, 0], padded[:, -1], padded.shape[1], axis=1)
     spectrum = fft.rfft(padded, length)
     for scale in scales(width):
-        gaussian = np.exp(-2 * (np.pi * scale * fft.rfftfreq(length)) ** 2)
+        gaussian = np.exp(-2 * (np.pi * scale * fft.rfftfreq(length)) ** 2).astype(np.float32)
         yield float(scale), fft.irfft(spectrum * (gaussian - gaussian**4), length)[:, margin : margin + width]
