@@ -175,3 +175,12 @@ def test_truncated_transmission_is_told_from_line_integrals():
         scan = scan_from_array(stored, angle_range=(0, 180))
         np.testing.assert_allclose(scan.sinogram(1), 0.8 * LINES, atol=0.06)
         assert ("--values" in told(scan, warning=True)) == (stored is transmission)
+
+
+def test_columns_that_an_opaque_grain_passes_keep_their_other_views():
+    counts = measure(lines=2 * LINES)
+    starved = chord(8, 15, 0) > 0
+    counts.views[:, 1][starved] = 150
+    scan = scan_of(counts)
+    assert scan.read_rows(1, 2)[1].tolist() == [starved.sum()]
+    assert "bad pixels repaired" in told(scan, warning=True)

@@ -46,7 +46,7 @@ def weak_columns(lines: Sinogram, gain: Array) -> Mask:
     weak = gain < _WEAK_GAIN * ndimage.median_filter(gain, _NEIGHBOURHOOD, mode="nearest")
     if len(lines) >= SAMPLE_VIEWS:
         ranks = np.sort(lines[spread(len(lines))], axis=0)[[2, -3]]  # past zingers and lost views
-        low, high = np.where(np.isfinite(ranks), ranks, 0)
+        low, high = np.where(np.isnan(ranks), np.inf, ranks)  # counts below the dark are opaque
         weak |= low - ndimage.median_filter(high, _NEIGHBOURHOOD, mode="nearest") > _WEAK_RESPONSE
         weak |= ndimage.median_filter(low, _NEIGHBOURHOOD, mode="nearest") - high > _WEAK_RESPONSE
     return weak

@@ -20,7 +20,7 @@ def _levels(frames: Array) -> Array:
 
 def unlit_darks(darks: Array, bright: Array, account: Account) -> Mask:
     """The darks that are neither empty nor much brighter than the darkest. `bright` are the flats, or the views."""
-    kept = darks.any(axis=(1, 2))
+    kept = np.count_nonzero(darks, axis=(1, 2)) > 0
     if not kept.any():
         return ~kept
     levels = _levels(darks)

@@ -108,7 +108,7 @@ def line_integrals(
             "Choose another row, or check the flats, the darks and the kind of values."
         )
     if count:
-        blank, dead = bad.all(axis=1), bad.all(axis=0)
+        blank[:], dead[:] = bad.all(axis=1), bad.all(axis=0)
         _repair(lines, bad, blank, angles, row)
     return lines, Repairs(count, dead, blank, unlit)
 

@@ -42,15 +42,14 @@ def take_sample(views: Stack, flats: Stack | None = None, darks: Stack | None = 
     for row in sorted({height // 4, height // 2, 3 * height // 4}):
         part = slice(row, row + 1)
         try:
-            rows.append(
-                [views.read(spread(count), part), *(stack and read_all(stack, part) for stack in (flats, darks))]
-            )
+            references = [None if stack is None else _finite(read_all(stack, part)) for stack in (flats, darks)]
+            rows.append(Counts(_finite(views.read(spread(count), part)), *references))
         except InputError as error:  # one damaged row must not cost the others
             failures.append(error)
     if not rows:
         raise failures[0]
-    rows = [row for row in rows if _finite(row[0]).any()] or rows
-    return Counts(*(None if same[0] is None else _finite(np.concatenate(same, 1)) for same in zip(*rows, strict=True)))
+    alive = [counts for counts in rows if counts.views.any()] or rows
+    return Counts._make(None if same[0] is None else np.concatenate(same, 1) for same in zip(*alive, strict=True))
 
 
 def _finite(values: Array) -> Array:
