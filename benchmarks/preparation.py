@@ -1,15 +1,18 @@
-"""Check that cleaning adds no cupping, and measure the centring, on generated truncated scans.
+"""Check that cleaning adds no cupping, and measure ring removal and the centring, on generated truncated scans.
 
 python benchmarks/preparation.py [--first 1000] [--count 35]
+python benchmarks/preparation.py --rings WIDTH [--first 1000] [--count 35]
 
 Errors are the direct method's, in percent of the sample's contrast. "Added" is the RMS change that a step makes to the
-corrected slice, smoothed over 5 % of its width so that rings and noise do not count.
+corrected slice, smoothed over 5 % of its width so that rings and noise do not count. --rings compares
+the stripe filters with Algotom's on scans with known stripes, WIDTH columns wide.
 """
 
 import argparse
 from types import SimpleNamespace
 
 import numpy as np
+import striped
 from generated import make_case
 from scipy import ndimage
 
@@ -24,6 +27,7 @@ STEPS = {
     "drift, monitor": CleanOptions(drift="monitor"),
     "drift, air": CleanOptions(drift="air"),
     "stripes, sorting": CleanOptions(stripes="sorting", drift="off"),
+    "stripes, all": CleanOptions(stripes="all", drift="off"),
 }
 
 
@@ -57,12 +61,36 @@ def centring(case, cut):
     return abs(estimate.center + cut - (width - 1) / 2), estimate.doubt is not None
 
 
+def ring_errors(seed, width):
+    """For each kind of stripe, and then each tube, the errors without a filter, with ours, and with Algotom's."""
+    rng = np.random.default_rng(seed)
+    plain = striped.sound_scan(rng, width)
+    scans = [(plain, fault) for fault in striped.FAULTS]
+    scans += [(striped.sound_scan(rng, width, distance), "narrow") for distance in striped.TUBES.values()]
+    for (sound, density), fault in scans:
+        views = striped.with_stripes(rng, sound, fault)
+        ours = (cleaned(views, even_angles(len(views)), STEPS[f"stripes, {name}"]) for name in ("sorting", "all"))
+        yield [striped.errors(result, sound, density) for result in (views, *ours, striped.algotom(views))]
+
+
+def compare_rings(seeds, width):
+    table = np.mean([list(ring_errors(seed, width)) for seed in seeds], axis=0)
+    print("| Stripes | `off` | `sorting` | `all` | Algotom |\n|---|" + "---:|" * 4)
+    for name, row in zip((*striped.FAULTS, *striped.TUBES), table, strict=True):
+        print(f"| {name} |", " | ".join(f"{error:.1f} ({low:.2f})" for error, low in row), "|")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--count", type=int, default=35)
+    parser.add_argument("--rings", type=int, metavar="WIDTH")
     arguments = parser.parse_args()
-    cases = [make_case(seed) for seed in range(arguments.first, arguments.first + arguments.count)]
+    seeds = range(arguments.first, arguments.first + arguments.count)
+    if arguments.rings:
+        compare_rings(seeds, arguments.rings)
+        return
+    cases = [make_case(seed) for seed in seeds]
     rows = [score(case) for case in cases]
     print("| Step | Ran on | Error without | Error with | Added, median | Added, worst |\n|---|" + "---:|" * 5)
     for name in STEPS:

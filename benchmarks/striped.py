@@ -19,7 +19,7 @@ def sound_scan(rng, width, tube=None):
     parts = [Ellipse(density, y0, x0, radius, radius), *(Ellipse(-density, y + y0, x + x0, r, r) for y, x, r in holes)]
     if tube is not None:
         parts += [Ellipse(sign * density, 0, tube, r, r) for sign, r in ((1, 0.1 * width + 4), (-1, 0.1 * width))]
-    sinogram = project(parts, even_angles(width), width)
+    sinogram = project(parts, even_angles(min(width, 400)), width)
     return np.float32(sinogram + rng.normal(0, 0.005, sinogram.shape)), density
 
 
@@ -46,7 +46,7 @@ def with_stripes(rng, sinogram, fault):
 
 
 def errors(cleaned, sound, density):
-    """The slice's RMS difference from the sound scan's, and that smoothed over 5 % of the width, in % of the density."""
+    """The slice's RMS difference from the sound scan's, and its low frequencies, in percent of the density."""
     width = sound.shape[1]
     judged = disc(width, 0.45 * width)
     change = padded_fbp(np.float32(cleaned - sound)) * judged

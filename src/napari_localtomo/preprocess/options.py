@@ -82,15 +82,15 @@ class CleanOptions(Options):
     stripes: str = option(
         "off",
         "Stripes",
-        "Remove the narrow stripes that become rings, as found by Algotom's sorting method.",
+        "Remove the stripes that become rings: sorting weakens narrow ones, and all takes wide and dead ones too.",
         str,
-        choices=("off", "sorting"),
+        choices=("off", "sorting", "all"),
         rare=True,
     )
     stripe_size: int = option(
         11,
         "Stripe size",
-        "The stripe filter's window, in unbinned columns: over twice the width of the stripes.",
+        "The stripe filter's window, in unbinned columns: over twice the width of the narrow stripes.",
         int,
         minimum=3,
         maximum=201,

@@ -158,4 +158,5 @@ class _Sum:
         transmission = fft.idct(np.ascontiguousarray(self._total.T), axis=1, overwrite_x=True)
         if dark := np.count_nonzero(transmission < _DARKEST):
             notes.append(f"{dark} retrieved transmissions were raised to {_DARKEST:g}.")
-        return Cleaned(-np.log(np.maximum(transmission, _DARKEST)), self._own.first, (*self._own.notes, *notes))
+        lines = -np.log(np.maximum(transmission, _DARKEST))
+        return Cleaned(lines, self._own.angles, self._own.first, (*self._own.notes, *notes))

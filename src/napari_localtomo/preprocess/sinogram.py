@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.core.progress import Progress, portion, silent
 from napari_localtomo.preprocess.drift import check_drift, measure_drift
 from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions, column_range
+from napari_localtomo.preprocess.rings import remove_rings
 from napari_localtomo.preprocess.stitch import stitch, stitched_width
 from napari_localtomo.preprocess.stripes import remove_stripes, stripe_window
 from napari_localtomo.preprocess.turn import is_full_turn
@@ -28,6 +29,7 @@ class Cleaned:
     """A cropped sinogram, without the detector's and the beam's faults."""
 
     sinogram: Sinogram
+    angles: Array
     first: int
     """The column of the uncropped detector at which it starts."""
     notes: tuple[str, ...] = ()
@@ -96,16 +98,18 @@ def clean_beam(
         progress(0.1, "Removing zingers")
         views, count = remove_zingers(views, scan.angles)
         notes.append(f"Zingers replaced: {count} of {views.size} values.")
-    return Cleaned(views, kept.start, tuple(notes))
+    return Cleaned(views, scan.angles, kept.start, tuple(notes))
 
 
 def clean_stripes(cleaned: Cleaned, options: CleanOptions, progress: Progress = silent) -> Cleaned:
     if options.stripes == "off":
         return cleaned
     note = f"Stripes removed ({options.stripes}, size {options.stripe_size})."
-    return Cleaned(
-        remove_stripes(cleaned.sinogram, options.stripe_size, progress), cleaned.first, (*cleaned.notes, note)
-    )
+    if options.stripes == "all":
+        sinogram = remove_rings(cleaned.sinogram, cleaned.angles, options.stripe_size, progress)
+    else:
+        sinogram = remove_stripes(cleaned.sinogram, options.stripe_size, progress)
+    return replace(cleaned, sinogram=sinogram, notes=(*cleaned.notes, note))
 
 
 def tilt_shift(height: int, tilt: float, row: int) -> float:
