@@ -1,31 +1,36 @@
-"""A scan that is not truncated: telling it, and what is said of it."""
+"""Views that end in air, and what is said of a scan that has no others."""
 
 import numpy as np
-from scipy import ndimage
 
-from napari_localtomo.core.arrays import Array, Image, Sinogram
+from napari_localtomo.core.arrays import Array, Image, Mask, Sinogram
 from napari_localtomo.core.findings import Doubt
 from napari_localtomo.core.geometry import Geometry
 from napari_localtomo.methods.direct import constants
 from napari_localtomo.region.pieces import Piece
 from napari_localtomo.region.verdicts import Verdict
 
-_VIEW_GROUPS = 60  # views are averaged over a few degrees, against noise
+DIRECTIONS = np.arange(90) * 2 * np.pi / 90
+"""Views are averaged over these few degrees, against noise."""
 _DEVIATIONS = 4
 
 
-def is_truncated(sinogram: Sinogram, geometry: Geometry) -> bool:
-    """Whether the sample reaches the rim of the field of view in any view.
+def ends_in_air(sinogram: Sinogram, geometry: Geometry) -> Mask:
+    """For each of the `DIRECTIONS`, whether the views that end there end in air. If all do, nothing is truncated.
 
-    A sample that the views wholly hold leaves their ends at about 0, or at the slight offset of imperfect flats.
+    Air is about 0, or the slight offset of imperfect flats.
     """
-    ends, group = _ends(sinogram, geometry), max(1, len(sinogram) // _VIEW_GROUPS)
-    noise = 1.05 * np.median(np.abs(np.diff(ends))) / np.sqrt(group)
-    ends = ndimage.uniform_filter1d(ends, group, mode="reflect")
-    peak = float(np.percentile(sinogram[::group], 99))
-    allowed = constants.AIR * peak
-    # The mean is held to the limit too, so that no noise can hide a thin sample.
-    return bool(peak <= 0 or abs(ends.mean()) > allowed or np.abs(ends).max() > allowed + _DEVIATIONS * noise)
+    ends, peak = _ends(sinogram, geometry), np.percentile(sinogram[:: max(1, len(sinogram) // len(DIRECTIONS))], 99)
+    angles = np.sort(geometry.angles % (2 * np.pi)) + np.array([[np.pi], [0]])
+    nearest = np.rint(angles / DIRECTIONS[1]).astype(int).ravel() % len(DIRECTIONS)
+    counts = np.bincount(nearest, minlength=len(DIRECTIONS))
+    seen = counts > 0
+    means = np.bincount(nearest, ends.ravel(), len(DIRECTIONS))[seen] / counts[seen]
+    noise = 1.05 * np.median(np.abs(np.diff(ends))) / np.sqrt(counts[seen])
+    air = np.abs(means) < constants.AIR * peak + _DEVIATIONS * noise
+    # Their mean is held to the limit too, so that no noise can hide a thin sample.
+    if not air.any() or abs(means[air].mean()) > constants.AIR * peak:
+        return np.zeros(len(DIRECTIONS), bool)
+    return np.interp(DIRECTIONS, DIRECTIONS[seen], air, period=2 * np.pi) == 1
 
 
 def _ends(sinogram: Sinogram, geometry: Geometry) -> Array:

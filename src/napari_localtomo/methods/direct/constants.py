@@ -5,13 +5,15 @@ a standard deviation. Those marked "fitted" were searched for on real materials,
 Numbers that only set a resolution or the count of a solver's steps stay beside their code.
 """
 
-# Is the scan truncated?
+# Views that end in air
 
 RIM = 0.01
 """The width of the band at each end of a view that must be air: a few columns, against noise and stripes."""
 AIR = 0.02
 """The line integral, over the sinogram's peak, that passes for air. Flats are seldom better, and so thin a rim of
 sample leaves under half a percent of cupping."""
+AIR_MISFIT = 0.02
+"""How far from 0 the model's views may stray beyond an end in air, over the sinogram's RMS: it rounds corners."""
 PRECISION = 1e-4
 """The least error that is claimed for a complete scan: that of the projector."""
 

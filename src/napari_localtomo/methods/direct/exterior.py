@@ -15,7 +15,7 @@ from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.progress import Progress
 from napari_localtomo.methods.direct import body, constants, prior
 from napari_localtomo.methods.direct.blobs import Blobs
-from napari_localtomo.methods.direct.harmonics import COPIES
+from napari_localtomo.methods.direct.harmonics import COPIES, RADII
 from napari_localtomo.methods.direct.variance_components import strength_step
 
 _DENSITY, _SIZE, _SHIFT, _WRINKLES = 0, 1, slice(2, 4), slice(4, None)  # the parameters; the first two are logarithms
@@ -154,8 +154,17 @@ class Hypothesis:
         added = max(0.0, (constants.LOOSE_SIZE * self.family.size_spread) ** 2 - variance)
         return np.linalg.cholesky(self._covariance + added * np.outer(with_size, with_size))
 
-    @cached_property
+    @property
     def prediction(self) -> "Prediction":
+        """Of the correction alone."""
+        both, kept = self.with_probes, slice(len(RADII))
+        return Prediction(
+            both.mean[..., kept], both.gain[..., kept], both.of_texture[:, kept, kept], both.of_body[:, :, kept]
+        )
+
+    @cached_property
+    def with_probes(self) -> "Prediction":
+        """Of the correction at each radius, and then of the sinogram at each probe beyond the detector."""
         blobs, drift = self.blobs, self._strengths[prior.TEXTURES] * prior.DRIFT
         drift[0] += self.family.offset**2
         K_yc = ring_covariance(blobs.data, self._variance, blobs.correction)
@@ -188,7 +197,7 @@ class Hypothesis:
         They are the posterior means, once other observations have moved the correction by its covariance @ force.
         """
         moved = self._root @ np.tensordot(force, self.prediction.of_body, 3)
-        drawn = force @ self.blobs.correction * self._variance
+        drawn = force @ self.blobs.correction[:, : len(RADII)] * self._variance
         unexplained = self._residual - self._jacobian @ moved - drawn @ self.blobs.data.mT @ self._whiten.mT
         change = self._step + moved
         return (

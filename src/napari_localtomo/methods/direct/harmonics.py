@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from napari_localtomo.core.arrays import Array, Sinogram
-from napari_localtomo.methods.direct.complete import is_truncated
+from napari_localtomo.core.arrays import Array, Mask, Sinogram
+from napari_localtomo.methods.direct.complete import ends_in_air
 from napari_localtomo.recon.fbp import PaddedFbp
 
 HARMONICS = 28
@@ -22,6 +22,8 @@ RADII = np.sin(np.linspace(0, np.pi / 2, 32))
 LARGEST_SAMPLE = 24.0
 NODES = np.exp(np.r_[0, 0.002, 0.005, 0.01, np.arange(0.02, np.log(1.5 * LARGEST_SAMPLE), 0.02)])
 """Where the sinogram beyond the detector is sampled."""
+PROBES = np.searchsorted(NODES, [1.05, 1.2])
+"""The nodes at which a view that ends in air is held to stay in air."""
 _PARITY = (-1.0) ** np.arange(HARMONICS)[:, None, None]
 
 
@@ -76,8 +78,12 @@ class Measured:
     """(m, 2, radius): added to the padded FBP, it gives the FBP of views that fade just beyond the field of view."""
     stripe_spectrum: Array
     """The power in each harmonic of a detector stripe: a square wave over 180°, a constant over 360°."""
-    truncated: bool
-    """False where every view ends in air on both sides."""
+    air: Mask
+    """The directions in which the views end in air."""
+
+    @property
+    def truncated(self) -> bool:
+        return not self.air.all()
 
 
 class SinogramHarmonics:
@@ -116,7 +122,7 @@ class SinogramHarmonics:
             padded(side * offsets).reshape(HARMONICS, 2, -1) @ kernel
             for side, (offsets, kernel) in zip((1, -1), self._sides, strict=True)
         )
-        return Measured(binned, right + _PARITY * left, self._stripe_spectrum, is_truncated(sinogram, geometry))
+        return Measured(binned, right + _PARITY * left, self._stripe_spectrum, ends_in_air(sinogram, geometry))
 
 
 def join(offsets: Array) -> Array:
@@ -131,7 +137,10 @@ def join_fbp() -> Array:
 
 @cache
 def correction_kernel() -> Array:
-    """From harmonics at the `NODES` to the correction: their FBP, less that of their join to the measured part."""
+    """From harmonics at the `NODES` to the correction: their FBP, less that of their join to the measured part.
+
+    After the rows for the `RADII` come those that pick out the `PROBES`.
+    """
     kernel = exterior_fbp(RADII, NODES)
     kernel[:, :, 0] -= join_fbp()
-    return kernel
+    return np.concatenate([kernel, np.tile(np.eye(len(NODES))[PROBES], (HARMONICS, 1, 1))], axis=1)

@@ -1,6 +1,5 @@
 """All that one slice says of its own cupping, before any known region is observed."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +11,8 @@ from napari_localtomo.core.progress import Progress, portion
 from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct import body, constants, exterior, prior
 from napari_localtomo.methods.direct.blobs import FINEST, MAP_RADII, Blobs, blobs_for
-from napari_localtomo.methods.direct.harmonics import Measured
+from napari_localtomo.methods.direct.complete import DIRECTIONS
+from napari_localtomo.methods.direct.harmonics import PROBES, RADII, Measured, waves
 from napari_localtomo.methods.direct.levelling import given_phases, level
 from napari_localtomo.methods.direct.mixture import Mixture, Observations, square_root
 from napari_localtomo.methods.direct.modes import AZIMUTHS, Modes, draw_correction, from_polar, to_polar
@@ -23,6 +23,7 @@ THUMBNAIL_SIZE = 320
 _SMALLEST_SIGMA = 1 / 128  # of the field of view's radius
 _SMALLEST_PITCH = 0.5
 _SKETCHED = 0.03  # of the strongest mode; to match the correction more closely, the exterior would have to oscillate
+_LEAST = 1e-5  # a variance of the weights, which keeps their covariance invertible
 _SURFACE = 0.02  # in log radius: the blur with which the body is drawn
 
 
@@ -56,9 +57,9 @@ class SinogramInference:
             family = exterior.like(options.outline.offsets() / radius)
             self._hypotheses.append(exterior.fit(blobs, data, detector, family))
         self._given_reach = options.extended_pixels and options.extended_pixels / 2 / radius
-        self.combine(measured.unpadding)
+        self._combine(measured.unpadding, DIRECTIONS[measured.air])
 
-    def combine(self, unpadding: Array) -> None:
+    def _combine(self, unpadding: Array, air: Array) -> None:
         weights = special.softmax(self._log_weights())
         predictions = [hypothesis.prediction for hypothesis in self._hypotheses]
         means = self._level * np.array([prediction.mean for prediction in predictions])
@@ -71,17 +72,49 @@ class SinogramInference:
         spread = np.tensordot(0.8 * weights + 0.2 / len(weights), spreads, 1)
         self.modes = Modes(spread, constants.WEAKEST_MODE, constants.MOST_MODES)
         self._means, roots = self.modes.weights(shifts), self.modes.weights(np.moveaxis(bodies, -1, 1))
-        self._covariances = self.modes.covariance(textures) + roots.mT @ roots + 1e-5 * np.eye(len(self.modes))
-        components = list(zip(np.log(weights + 1e-300), self._means, self._covariances, itertools.count()))
-        for log_weight, mean, covariance, origin in components[: self._estimated]:
-            factor, moved, taken = self._hypotheses[origin].if_centred()
-            factor += np.log(constants.CENTRED_ODDS / (1 - constants.CENTRED_ODDS))
-            known = roots[origin].T @ taken
-            components.append((log_weight + factor, mean + moved @ roots[origin], covariance - known @ known.T, origin))
+        self._covariances = self.modes.covariance(textures) + roots.mT @ roots + _LEAST * np.eye(len(self.modes))
+        components = [
+            (np.log(weight + 1e-300) + log_factor, mean, covariance, origin)
+            for origin, weight in enumerate(weights)
+            for log_factor, mean, covariance in self._components(origin, roots[origin], air)
+        ]
         log_weights, means, covariances, origins = (np.array(part) for part in zip(*components, strict=True))
-        self.mixture = Mixture(log_weights, means, square_root(covariances), origins).with_tails(
-            constants.TAIL_ODDS, constants.TAIL_FACTOR
+        mixture = Mixture(log_weights, means, square_root(covariances), origins)
+        self.mixture = mixture.with_tails(constants.TAIL_ODDS, constants.TAIL_FACTOR)
+
+    def _components(self, origin: int, root: Array, air: Array) -> Iterator[tuple[float, Array, Array]]:
+        """A hypothesis as it is, and then centred on the axis, each given that views which end in air stay in air.
+
+        Yields the log of a factor on the weight, and the mean and covariance of the modes' weights.
+        """
+        hypothesis, count = self._hypotheses[origin], len(self.modes)
+        # The weights, and after them the sinogram at each probe and direction, in units of its RMS.
+        predicted, probes, turn = hypothesis.with_probes, slice(len(RADII), None), waves(air)
+        size = len(PROBES) * len(air)
+        mean = np.r_[self._means[origin], np.einsum("mcp,mcd->pd", predicted.mean[..., probes], turn).ravel()]
+        beyond = np.einsum("mcpx,mcd->xpd", predicted.of_body[:, :, probes], turn, optimize=True).reshape(
+            len(root), size
         )
+        cross = np.einsum("mrp,mcd->pdmcr", predicted.of_texture[:, : len(RADII), probes], turn)
+        cross = self._level * self.modes.weights(cross).reshape(size, count) + beyond.T @ root
+        own = np.einsum("mpq,mcd,mce->pdqe", predicted.of_texture[:, probes, probes], turn, turn, optimize=True)
+        own = own.reshape(size, size) + beyond.T @ beyond + constants.AIR_MISFIT**2 * np.eye(size)
+        variants = [(0.0, mean, np.block([[self._covariances[origin], cross.T], [cross, own]]))]
+        if origin < self._estimated:
+            log_factor, moved, taken = hypothesis.if_centred()
+            joint = np.hstack([root, beyond])
+            log_factor += np.log(constants.CENTRED_ODDS / (1 - constants.CENTRED_ODDS))
+            variants.append((log_factor, mean + moved @ joint, variants[0][2] - joint.T @ taken @ taken.T @ joint))
+        for log_factor, mean, covariance in variants:
+            gain = np.linalg.solve(
+                covariance[count:, count:], np.column_stack([mean[count:], covariance[count:, :count]])
+            )
+            misfit = mean[count:] @ gain[:, 0] + np.linalg.slogdet(covariance[count:, count:])[1]
+            yield (
+                log_factor - constants.TEMPER * misfit / 2,
+                mean[:count] - covariance[:count, count:] @ gain[:, 0],
+                covariance[:count, :count] - covariance[:count, count:] @ gain[:, 1:],
+            )
 
     def _log_weights(self) -> Array:
         evidence = constants.TEMPER * np.array([hypothesis.log_evidence for hypothesis in self._hypotheses])
