@@ -21,7 +21,8 @@ contributions:
   readers:
     - command: napari-localtomo.read
       filename_patterns:
-        ["*.tif", "*.tiff", "*.edf", "*.edf.gz", "*.npy", "*.h5", "*.hdf5", "*.hdf", "*.nx", "*.nxs", "*.zarr"]
+        ["*.tif", "*.tiff", "*.edf", "*.edf.gz", "*.fits", "*.fit", "*.fts", "*.npy",
+         "*.h5", "*.hdf5", "*.hdf", "*.nx", "*.nxs", "*.zarr"]
       accepts_directories: true
   sample_data:
     - command: napari-localtomo.shepp_logan

@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tifffile
 
 
 @pytest.fixture
@@ -36,3 +37,25 @@ def exchange(beam, tmp_path):
         return tmp_path / "scan.h5"
 
     return write
+
+
+@pytest.fixture
+def write():
+    """Writes a file per frame, in the format that the pattern's suffix names."""
+
+    def write_series(folder, pattern, frames, first=0):
+        for number, frame in enumerate(frames, first):
+            path = folder / pattern.format(number)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if path.suffix == ".fits":
+                from astropy.io import fits
+
+                fits.writeto(path, frame)
+            elif path.suffix == ".edf":
+                from fabio.edfimage import EdfImage
+
+                EdfImage(data=frame).write(str(path))
+            else:
+                tifffile.imwrite(path, frame)
+
+    return write_series

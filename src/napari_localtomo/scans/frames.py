@@ -1,29 +1,34 @@
 """Which axis runs over the views, and which frames are views, flats and darks."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.resources import require_sinogram_size
+from napari_localtomo.scans.images import image_format
 from napari_localtomo.scans.options import ReadOptions
+from napari_localtomo.scans.orientation import SMALLEST, looks_horizontal, transposed_sinogram
 from napari_localtomo.scans.raw import Account, RawScan, References, choice_needed
-from napari_localtomo.scans.stacks import Selection, Stack, in_order
+from napari_localtomo.scans.stacks import Selection, Stack, in_order, read_all
 
 _MIN_VIEWS = 6  # fewer leave a gap that cannot be reconstructed
 
 
 def axis_order(raw: RawScan, options: ReadOptions, account: Account) -> str:
-    order, certain = (options.axis_order, True) if options.axis_order else _detect_order(raw)
+    order, certain = (options.axis_order, True) if options.axis_order else _detect_order(raw, account)
     account.detected["axis_order"] = order
     account.tell(f"axis order: {order}{'' if certain else ' assumed'}", brief=not certain)
     return order
 
 
-def _detect_order(raw: RawScan) -> tuple[str, bool]:
+def _detect_order(raw: RawScan, account: Account) -> tuple[str, bool]:
     first, second, _ = raw.data.shape
     if raw.order:
         return raw.order, True
     if first == 1:
-        return "sinograms", True
+        return ("transposed", False) if _is_transposed(raw, account) else ("sinograms", True)
     if second == 1:
         return "projections", True
     per_frame = raw.keys if raw.keys is not None else raw.angles.values if raw.angles else ()
@@ -35,10 +40,54 @@ def _detect_order(raw: RawScan) -> tuple[str, bool]:
     return "sinograms" if named or first < _MIN_VIEWS <= second else "projections", False
 
 
+def _is_transposed(raw: RawScan, account: Account) -> bool:
+    """Whether a single image is (columns, views), as scikit-image's radon gives it."""
+    _, rows, columns = raw.data.shape
+    angles = len(raw.angles.values) if raw.angles else None
+    if min(rows, columns) < SMALLEST or angles == rows or raw.flats or raw.keys is not None:
+        return False
+    require_sinogram_size(rows, columns)
+    verdict = transposed_sinogram(read_all(raw.data, slice(None))[0])
+    if verdict or (verdict is None and angles == columns):
+        account.note("The sinogram is read transposed, since its views run from left to right.")
+        return True
+    if verdict is None:
+        account.warn(
+            "The sinogram looks transposed. If its views run from left to right, set 'Axis order' (--axis-order) "
+            "to transposed; if from top to bottom, to sinograms."
+        )
+    return False
+
+
 def sort_frames(
     raw: RawScan, stack: Stack, order: str, options: ReadOptions, account: Account
 ) -> tuple[Array, References | None, References | None]:
     """The indices of the views; the flats; the darks."""
+    views, flats, darks = _by_keys(raw, stack, order, options, account)
+    if options.frames is not None:
+        views = _in_range(views, options.frames, stack.shape[0], account)
+    from_images = raw.paths and image_format(raw.paths[0])
+    if from_images and options.axis_order is None and order == "projections" and looks_horizontal(stack, views):
+        account.warn(
+            "The rotation axis looks horizontal: the sample moves up and down in the frames. If it is, set "
+            "'Axis order' (--axis-order) to horizontal; if not, to projections."
+        )
+    return views, flats, darks
+
+
+def _in_range(views: Array, frames: tuple[int, int], count: int, account: Account) -> Array:
+    first, stop = frames
+    kept = views[(views >= first) & (views < stop)]
+    if stop > count or not len(kept):
+        problem = f"The views are frames {views[0]} to {views[-1]} of {count}, not {first} up to {stop}"
+        raise choice_needed(problem, "frames", "to a range among them")
+    account.tell(f"frames {first} up to {stop} of {count}", brief=True)
+    return kept
+
+
+def _by_keys(
+    raw: RawScan, stack: Stack, order: str, options: ReadOptions, account: Account
+) -> tuple[Array, References | None, References | None]:
     flats, darks = _fitted(raw.flats, stack, order, "flats"), _fitted(raw.darks, stack, order, "darks")
     if raw.keys is None:
         return np.arange(stack.shape[0]), flats, darks
@@ -64,7 +113,7 @@ def _fitted(frames: References | None, views: Stack, order: str, role: str) -> R
         return None
     for stack in (in_order(frames.stack, order), frames.stack):
         if stack.shape[1:] == views.shape[1:]:
-            return References(stack, frames.source)
+            return replace(frames, stack=stack)
     found, wanted = (f"{shape[1]} x {shape[2]}" for shape in (frames.stack.shape, views.shape))
     problem = f"The {role} {frames.source} are {found} pixels, but the views are {wanted}"
     raise choice_needed(problem, role, "to frames of that size, or to none")

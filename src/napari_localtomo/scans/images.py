@@ -1,4 +1,4 @@
-"""TIFF, EDF and NumPy files, alone or in series."""
+"""TIFF, EDF, FITS and NumPy files, alone or in series."""
 
 import math
 import struct
@@ -12,9 +12,13 @@ import tifffile
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import ColourImage, InputError
 from napari_localtomo.core.resources import require_memory
+from napari_localtomo.scans.fits import FitsStack
+from napari_localtomo.scans.foreign import not_read
 from napari_localtomo.scans.stacks import PlainStack, Shape, Stack, read_sliced, reading, stack_shape
 
 FORMATS = {".tif": "TIFF", ".tiff": "TIFF", ".edf": "EDF", ".edf.gz": "EDF", ".npy": "NumPy"}
+FORMATS |= dict.fromkeys((".fits", ".fit", ".fts"), "FITS")
+FORMAT_NAMES = "TIFF, EDF, FITS or .npy"
 
 
 def image_format(path: Path) -> str | None:
@@ -24,9 +28,11 @@ def image_format(path: Path) -> str | None:
 def open_image(path: Path) -> Stack:
     """The frames of one file. Only its headers are read."""
     kind = image_format(path)
-    if kind is None:
-        raise InputError(f"{path.name} is not an HDF5, TIFF, EDF or .npy file, or is damaged. Choose one of those.")
     with reading(path.name):
+        if kind is None:
+            raise not_read(path, FORMAT_NAMES)
+        if kind == "FITS":
+            return FitsStack(path)
         return {"TIFF": _open_tiff, "EDF": _open_edf, "NumPy": _open_npy}[kind](path)
 
 

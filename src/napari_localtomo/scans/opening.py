@@ -1,6 +1,7 @@
 """From a path or an array, and the user's choices, to a scan."""
 
 import glob
+import re
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,19 @@ from napari_localtomo.core.options import refuse_unknown
 from napari_localtomo.core.resources import require_sinogram_size
 from napari_localtomo.scans.angle_text import read_angle_file
 from napari_localtomo.scans.angles import add_sidecar
-from napari_localtomo.scans.folders import add_references_beside, image_files, read_folder
+from napari_localtomo.scans.folders import read_folder
+from napari_localtomo.scans.groups import image_files, without_outputs
 from napari_localtomo.scans.hdf5 import Hdf5Stack, get, opened, require_unbroken
 from napari_localtomo.scans.images import Series, image_format, open_image
 from napari_localtomo.scans.layouts import read_hdf5
 from napari_localtomo.scans.options import ReadOptions
+from napari_localtomo.scans.orientation import transposed_sinogram
 from napari_localtomo.scans.own_files import is_output
 from napari_localtomo.scans.raw import RawScan, References, choice_needed
+from napari_localtomo.scans.references import add_references_beside, use_references, warn_of_unused
 from napari_localtomo.scans.scan import Scan
 from napari_localtomo.scans.sniff import looks_like_sinogram
-from napari_localtomo.scans.stacks import ArrayStack, Selection, Stack, read_all, reading
+from napari_localtomo.scans.stacks import ArrayStack, Averaged, Selection, Stack, in_order, read_all, reading
 
 
 def open_scan(path: str | PathLike[str], **options: Any) -> Scan:
@@ -39,7 +43,8 @@ def open_scan(path: str | PathLike[str], **options: Any) -> Scan:
 
 def _judge_single_image(raw: RawScan) -> None:
     require_sinogram_size(*raw.data.shape[1:])
-    if looks_like_sinogram(read_all(raw.data, slice(None))[0]):
+    image = read_all(raw.data, slice(None))[0]
+    if looks_like_sinogram(image) or (raw.format != "EDF" and transposed_sinogram(image)):
         return
     if raw.format == "EDF":  # these nearly always hold one radiograph each
         raw.order = "projections"
@@ -66,6 +71,7 @@ def read_raw(path: Path, options: ReadOptions) -> RawScan:
         raw = RawScan(image_format(path) or "", open_image(path), paths=[path])
         if raw.data.shape[0] > 1:
             add_references_beside(raw, path, options)
+            warn_of_unused(raw, path, [], options)
         return raw
 
 
@@ -90,13 +96,39 @@ def _finish(raw: RawScan, options: ReadOptions, path: Path | None) -> Scan:
             raise choice_needed(f"There is no file {options.angles_file}", "angles_file", "to a text file of angles")
         raw.angles = read_angle_file(found[0])
         raw.paths += found
+    if isinstance(raw.data, Averaged):
+        if raw.angles and len(raw.angles.values) == raw.data.whole.shape[0]:
+            raw.data = raw.data.whole
+        else:
+            raw.account.note(f"{raw.data.whole.shape[0]} exposures are averaged into {raw.data.shape[0]} views.")
     for role in ("flats", "darks"):
         name = getattr(options, role)
-        if name is not None and name.lower() != "none":
-            stack, files = _named_frames(name, role, path)
+        if name is None or name.lower() == "none":
+            continue
+        if re.fullmatch(r"[0-9]+:[0-9]+(, ?[0-9]+:[0-9]+)*", name):
+            setattr(raw, role, References(_own_frames(raw, name, role, options), f"frames {name}"))
+            continue
+        stack, files = _named_frames(name, role, path)
+        if isinstance(stack, Series):
+            use_references(raw, role, files, name)
+        else:
             setattr(raw, role, References(stack, name))
             raw.paths += files
     return Scan(raw, options)
+
+
+def _own_frames(raw: RawScan, ranges: str, role: str, options: ReadOptions) -> Stack:
+    """The frames of the scan's own stack that text such as 4:10,191:197 names."""
+    order = options.axis_order or raw.order or "projections"
+    stack = raw.data if order == "horizontal" else in_order(raw.data, order)
+    bounds = [(int(first), int(stop)) for first, stop in re.findall("([0-9]+):([0-9]+)", ranges)]
+    if not all(first < stop <= stack.shape[0] for first, stop in bounds):
+        raise choice_needed(f"There are no frames {ranges} among {stack.shape[0]}", role, "to FIRST:STOP")
+    frames = np.unique(np.concatenate([np.arange(*pair) for pair in bounds]))
+    first, stop = options.frames or (0, stack.shape[0])
+    if raw.keys is None and ((first <= frames) & (frames < stop)).any():
+        raise choice_needed(f"The {role} {ranges} would also be taken for views", "frames", "to the views alone")
+    return Selection(stack, frames)
 
 
 def _locate(name: str, scan: Path | None) -> list[Path]:
@@ -130,6 +162,7 @@ def _named_frames(name: str, role: str, scan: Path | None) -> tuple[Stack, list[
             raise choice_needed(f"The image keys of {outer} mark no {role}", role, "to other frames")
         return Selection(other.data, frames) if len(frames) else other.data, other.paths
     files = [file for path in found for file in (image_files(path) if path.is_dir() else [path])]
+    files = without_outputs(files)
     if not files:
         raise choice_needed(f"No {role} were found at {name}", role, "to a dataset, file, folder or pattern")
     return Series(files), files

@@ -37,8 +37,19 @@ class ReadOptions(Options):
     values: str | None = _text("Values", "What the pixels hold.", choices=("counts", "transmission", "line-integrals"))
     axis_order: str | None = _text(
         "Axis order",
-        "projections: (views, rows, columns). sinograms: (rows, views, columns). transposed: (rows, columns, views).",
-        choices=("projections", "sinograms", "transposed"),
+        "projections: (views, rows, columns). sinograms: (rows, views, columns). transposed: (rows, columns, views). "
+        "horizontal: (views, columns, rows), for a horizontal rotation axis.",
+        choices=("projections", "sinograms", "transposed", "horizontal"),
+    )
+    frames: tuple[int, int] | None = option(
+        None,
+        "Frames",
+        "Take the views from frame FIRST up to, but without, frame STOP. The first stored frame is 0.",
+        int,
+        parts=("first", "stop"),
+        minimum=0,
+        unset="all",
+        rare=True,
     )
     entry: str | None = _text("Entry", "The NeXus entry, in a file that has several.")
     data_path: str | None = _text(
@@ -46,6 +57,10 @@ class ReadOptions(Options):
     )
     angles_path: str | None = _text("Angles dataset", "The HDF5 dataset of the angles.")
     keys_path: str | None = _text("Image keys", "The HDF5 dataset that marks projections (0), flats (1), darks (2).")
-    flats: str | None = _text("Flats", "Open-beam frames: a dataset, file, folder or pattern, or none.", file="open")
-    darks: str | None = _text("Darks", "Dark frames: a dataset, file, folder or pattern, or none.", file="open")
+    flats: str | None = _text(
+        "Flats", "Open-beam frames: a dataset, file, folder or pattern, frames such as 4:10, or none.", file="open"
+    )
+    darks: str | None = _text(
+        "Darks", "Dark frames: a dataset, file, folder or pattern, frames such as 0:4, or none.", file="open"
+    )
     monitor_path: str | None = _text("Monitor", "The HDF5 dataset of the beam intensity at each frame.")

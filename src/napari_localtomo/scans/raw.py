@@ -74,6 +74,8 @@ class RawScan:
     distance: float | None = None
     dark_value: float | None = None
     """A stored dark level, for a scan without dark frames."""
+    summed_darks: int | None = None
+    """How many frames a file that holds a sum of darks was made of."""
     exposures: Array | None = None
     """Each frame's exposure time, in any one unit."""
 

@@ -62,7 +62,7 @@ def _is_image_scan(path: Path) -> bool:
                 return False
     raw = read_raw(path, ReadOptions())
     frames, rows, _ = raw.data.shape
-    if raw.format == "EDF" or raw.flats or _NAMED.search(raw.paths[0].name):
+    if raw.format == "EDF" or raw.flats or raw.keys is not None or raw.angles or _NAMED.search(raw.paths[0].name):
         return True
     frame = _middle_frame(raw.data)
     if looks_like_slice(frame):

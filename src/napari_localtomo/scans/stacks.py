@@ -13,7 +13,7 @@ from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.resources import require_memory
 
 Shape = tuple[int, int, int]
-AXES = {"projections": (0, 1, 2), "sinograms": (1, 0, 2), "transposed": (2, 0, 1)}
+AXES = {"projections": (0, 1, 2), "sinograms": (1, 0, 2), "transposed": (2, 0, 1), "horizontal": (0, 2, 1)}
 """For each axis order, the stored axes that are the views, the rows and the columns."""
 
 
@@ -27,7 +27,7 @@ class Stack(Protocol):
     def dtype(self) -> np.dtype: ...
 
     def read(self, frames: Array, rows: slice) -> Array:
-        """Some consecutive rows of the frames with these increasing indices."""
+        """Some consecutive rows of the frames with these increasing indices. Image files also take a step."""
 
 
 @contextmanager
@@ -95,7 +95,9 @@ class PlainStack:
 
     def read(self, frames: Array, rows: slice) -> Array:
         _, height, width = self.shape
-        first, stop, _ = rows.indices(height)
+        first, stop, step = rows.indices(height)
+        if step > 1:
+            return np.concatenate([self.read(frames, slice(row, row + 1)) for row in range(first, stop, step)], axis=1)
         block = np.empty((len(frames), stop - first, width), self.dtype)
         with reading(self.path.name), self.path.open("rb") as file:
             for frame, part in zip(frames, block, strict=True):
@@ -117,7 +119,21 @@ class Reordered:
         return self._stored.read(np.arange(*rows.indices(self.shape[1])), slice(None)).transpose(self._axes)[frames]
 
 
+class OnItsSide:
+    """Frames whose rotation axis is horizontal, each transposed."""
+
+    def __init__(self, stored: Stack) -> None:
+        self._stored, self.dtype = stored, stored.dtype
+        self.shape = stored.shape[0], stored.shape[2], stored.shape[1]
+
+    def read(self, frames: Array, rows: slice) -> Array:
+        # A row runs through the whole stored frame, so only one frame is held at a time.
+        return np.stack([self._stored.read(frame, slice(None))[0].T[rows].copy() for frame in frames[:, None]])
+
+
 def in_order(stored: Stack, order: str) -> Stack:
+    if order == "horizontal":
+        return OnItsSide(stored)
     return stored if order == "projections" else Reordered(stored, order)
 
 
@@ -130,6 +146,25 @@ class Selection:
 
     def read(self, frames: Array, rows: slice) -> Array:
         return self._whole.read(self._frames[frames], rows)
+
+
+class Averaged:
+    """The means of runs of frames, which begin at `starts`. Counts stay whole, so that they are known for counts."""
+
+    def __init__(self, whole: Stack, starts: Array) -> None:
+        self.whole, self._runs, self.dtype = whole, np.split(np.arange(whole.shape[0]), starts[1:]), whole.dtype
+        self.shape = len(starts), whole.shape[1], whole.shape[2]
+
+    def read(self, frames: Array, rows: slice) -> Array:
+        means = (self.whole.read(self._runs[frame], rows).mean(axis=0) for frame in frames)
+        return np.stack([(mean if self.dtype.kind == "f" else np.rint(mean)).astype(self.dtype) for mean in means])
+
+
+def typical_value(stack: Stack) -> float:
+    """The median of the middle frame's middle row."""
+    row = stack.shape[1] // 2
+    values = stack.read(np.array([stack.shape[0] // 2]), slice(row, row + 1))
+    return float(np.median(np.nan_to_num(values)))
 
 
 def read_all(stack: Stack, rows: slice) -> Array:
