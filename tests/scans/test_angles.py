@@ -141,6 +141,10 @@ def test_a_file_of_angles_beside_the_scan_is_used_and_named(beam, tmp_path):
     assert tmp_path / "s1_angles.txt" in scan.paths
 
 
+def test_a_spreadsheets_total_is_no_angle(read):
+    np.testing.assert_allclose(read("view,angle\n" + lines(DEGREES, "{k},{a}\n") + "Total,3420.0\n"), DEGREES)
+
+
 def test_a_furnace_in_degrees_does_not_make_the_angles_degrees(read):
     np.testing.assert_allclose(read("phi,furnace (°C)\n" + lines(np.radians(DEGREES), "{a},{k}\n")), DEGREES)
 

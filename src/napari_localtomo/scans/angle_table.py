@@ -24,6 +24,7 @@ _LABELLED = re.compile(
     r"(?P<value>[^\s;|]*)(?P<after> (?:°|deg(?:rees?)?|rad(?:ians?)?)\b)?",
     re.IGNORECASE,
 )
+_SUMMARY = re.compile(r"\W*(total|sum|mean|average)\b", re.IGNORECASE)
 _LEAST_LINES = 3  # fewer are settings, such as a start angle and an end angle
 _HEADING_WITHIN = 200  # lines
 _SAME_MOTOR = 0.01  # of the range: a motor's target and its readback
@@ -117,6 +118,8 @@ def _read_columns(lines: list[str], start: int, delimiter: str, labels: list[str
         for number, line in enumerate(lines[start + 1 :], start + 2)
         if line.strip(' \t,;|"-=') and not line.lstrip().startswith("#")
     ]
+    if rows and _SUMMARY.match(lines[rows[-1][0] - 1]):
+        rows.pop()
     if not rows or not _aligned([cells for _, cells in rows], len(labels), delimiter):
         return None
     columns = {}

@@ -26,6 +26,7 @@ _LIKELY = 2  # nats below the best: about two standard deviations
 _LOOSE = 2  # columns either way, within which a centre counts as the same
 _SYMMETRIC = 0.05  # the same as _MISMATCH, for a shadow that is to fix the centre alone
 _LEAST_SPAN = 90  # degrees
+_NEARLY_HALF = 170  # degrees
 _BETWEEN = 270  # degrees, between half a turn and a full one
 _POOR = "opposite views match poorly, so they may be too noisy, or the axis may be off the detector"
 
@@ -59,7 +60,7 @@ def find_center(sinogram: ArrayLike, *, angles: ArrayLike | None = None) -> floa
 def estimate_center(sinogram: Sinogram, angles: Array, progress: Progress = silent) -> CenterEstimate:
     """The column about which opposite views mirror each other best. Every column is tried, in steps of a half."""
     progress(0, "Finding the centre")
-    _require_half_turn(angles)
+    span = _checked_span(angles)
     width = sinogram.shape[1]
     moving, shadow = moving_and_still(sinogram / np.float32(np.ptp(sinogram) or 1))
     evidence = _evidence(opposite_pairs(moving, angles), width, portion(progress, 0, 0.8))
@@ -71,7 +72,8 @@ def estimate_center(sinogram: Sinogram, angles: Array, progress: Progress = sile
         if abs(best - first) <= 2 * _LOOSE or _is_symmetric(shadow, best):
             reason = _doubt(evidence, best)
     if not best:
-        return CenterEstimate((width - 1) / 2, "No centre was found: the views show no detail to match. Type it in.")
+        cause = f"the views span only {span:.0f}°" if span < _NEARLY_HALF else "the views show no detail to match"
+        return CenterEstimate((width - 1) / 2, f"No centre was found: {cause}. Type it in.")
     before, top, after = evidence[best - 1 : best + 2]
     center = round(float(best + (after - before) / max(2 * (2 * top - before - after), 1e-12)) / 2, 2)
     if problem := _wrong_range(sinogram, angles):
@@ -82,7 +84,8 @@ def estimate_center(sinogram: Sinogram, angles: Array, progress: Progress = sile
     return CenterEstimate(center, reason and f"The centre is uncertain: {reason}. Compare slices at nearby centres.")
 
 
-def _require_half_turn(angles: Array) -> None:
+def _checked_span(angles: Array) -> float:
+    """The degrees of a turn that the views cover."""
     if not np.isfinite(angles).all():
         raise InputError("The centre cannot be found, because some angles are not numbers. Correct the angles.")
     directions = distinct(angles)[0]
@@ -92,6 +95,7 @@ def _require_half_turn(angles: Array) -> None:
             f"The centre cannot be found: the angles span {span:.3g}°, so no views lie opposite each other. "
             "Set 'Angles' (--angle-range) to the scan's range."
         )
+    return float(span)
 
 
 def _evidence(all_pairs: Iterator[Pairs], width: int, progress: Progress) -> Array:
