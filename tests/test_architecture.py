@@ -70,10 +70,17 @@ def test_a_part_imports_only_from_below(name):
 
 def test_the_architecture_page_lists_the_package_in_the_order_of_its_imports():
     page = (SOURCE.parents[1] / "docs" / "architecture.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| `([a-z/.]+)` \|", page.split("\n## ")[0], re.MULTILINE)
-    assert [name.removesuffix(".py").rstrip("/") for name in listed if name.count("/") < 2] == LAYERS
+    package, panel = (re.findall(r"`([\w/.]+)`", column) for column in first_columns(page))
+    assert [name.removesuffix(".py").rstrip("/") for name in package if name.count("/") < 2] == LAYERS
     folders = {f"{path.parent.relative_to(SOURCE).as_posix()}/" for path in SOURCE.glob("*/**/__init__.py")}
-    assert {name for name in listed if name.endswith("/")} == folders
+    assert {name for name in [*package, *(f"plugin/{name}" for name in panel)] if name.endswith("/")} == folders
+
+
+def first_columns(page):
+    """Of the table of the package's parts, and of that of the panel's."""
+    for heading in ("| Part |", "| In `plugin/` |"):
+        rows = page[page.index(heading) :].split("\n\n")[0].splitlines()[2:]
+        yield " ".join(row.split("|")[1] for row in rows)
 
 
 def test_no_modules_import_each_other_in_a_circle():
