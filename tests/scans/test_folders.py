@@ -60,6 +60,13 @@ def test_two_scans_stay_apart(name):
     assert [len(series.files) for series in series_of(name(scan, k) for scan in (1, 2) for k in range(40))] == [40, 40]
 
 
+def test_frames_whose_numbers_continue_the_scan_are_not_left_out_silently(beam, write, tmp_path):
+    write(tmp_path, "a_1_{}.tif", beam.lines[:36])
+    write(tmp_path, "a_2_{}.tif", beam.lines[36:], first=36)
+    assert "a_2_* (4) are not used" in warnings_of(open_scan(tmp_path))
+    beam.check(open_scan(tmp_path, data_path="a_*"))
+
+
 def test_angles_in_names_are_the_scans(beam, write, tmp_path):
     for k, view in enumerate(np.random.default_rng(0).permutation(40)):
         write(tmp_path, f"a_{beam.degrees[view]}_{k}.tif", [beam.lines[view]])

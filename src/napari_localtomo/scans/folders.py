@@ -50,7 +50,21 @@ def read_folder(folder: Path, options: ReadOptions) -> RawScan:
     used = set(raw.paths)
     if unused := [str(group) for group in others if used.isdisjoint(group.files)]:
         raw.account.tell(f"not used: {listed(unused, 3)}", brief=True)
+    for group in others:
+        if options.data_path is None and used.isdisjoint(group.files) and _adjoins(group, views):
+            raw.account.warn(
+                f"The frames {group} are not used, though their numbers join those of {views}. "
+                "If they are views too, set 'Data' (--data-path) to a pattern that matches all."
+            )
     return raw
+
+
+def _adjoins(group: Group, views: Group) -> bool:
+    """Whether the group's names are like the views', and its numbers run on into theirs or from them."""
+    theirs, ours = group.series.counter, views.series.counter
+    if not theirs or not ours or group.words != views.words:
+        return False
+    return theirs[0] == ours[-1] + 1 or ours[0] == theirs[-1] + 1
 
 
 def _groups(folder: Path) -> list[Group]:

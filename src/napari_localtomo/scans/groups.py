@@ -15,14 +15,14 @@ from napari_localtomo.scans.stacks import reading
 
 _WHEN = "(before|after|start|beg|end)?"
 ROLES = {
-    "darks": re.compile(rf"(pre|post)?dark(s|fields?|hst|current|images?|frames?)?{_WHEN}|drk|dcs?|df|di"),
+    "darks": re.compile(rf"(pre|post)?dark(s|fields?|hst|current|images?|frames?)?{_WHEN}|drk|dc|df|di"),
     "flats": re.compile(
-        rf"(pre|post)?(flat|white|bright)(s|fields?|images?|frames?)?{_WHEN}|ff|obs?|(open|empty)beams?"
-        r"|refs?|references?|refhst|io"
+        rf"(pre|post)?(flat|white|bright)(s|fields?|images?|frames?)?{_WHEN}|ff|ob|(open|empty)beams?"
+        r"|refs?|refhst|io"
     ),
 }
-PERHAPS_FLATS = re.compile(r"bak|bkg|bg|backgrounds?|empty|blank|gain")
-"""Some facilities call their flats so, and others their darks."""
+PERHAPS_FLATS = re.compile(r"bak|bkg|bg|backgrounds?|empty|blank|gain|references?|obs")
+"""Some facilities call their flats so, and others their darks or something else."""
 _DEEPEST = 3  # levels of folders that hold nothing but one more folder
 
 
