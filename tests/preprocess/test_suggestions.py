@@ -3,6 +3,7 @@ import pytest
 import tifffile
 
 from napari_localtomo import open_scan
+from napari_localtomo.core.findings import Doubt
 from napari_localtomo.core.geometry import even_angles
 from napari_localtomo.phantoms import Ellipse, project
 from napari_localtomo.preprocess.options import CleanOptions
@@ -44,6 +45,12 @@ def test_zingers_are_a_warning_only_when_many_and_bright(sound, share, depth, wa
     spotted = sound - depth * (np.random.default_rng(1).random(sound.shape) < share)
     assert suggested(spotted) == {"--zingers": warning}
     assert suggested(spotted, zingers=True) == {}
+
+
+@pytest.mark.parametrize(("offset", "doubts"), [(0.02, 0), (0.7, 1)])
+def test_sorting_admits_that_a_stripe_is_too_strong_for_it(sound, prepared, offset, doubts):
+    cleaned, _ = prepared(sound + offset * (np.arange(WIDTH) == 140), ANGLES, {"stripes": "sorting"})
+    assert sum(isinstance(note, Doubt) and "--stripes all" in note for note in cleaned.notes) == doubts
 
 
 def test_measured_rings_and_zingers_are_noticed(measured):

@@ -17,6 +17,7 @@ from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions, c
 from napari_localtomo.preprocess.rings import remove_rings
 from napari_localtomo.preprocess.stitch import stitch, stitched_width
 from napari_localtomo.preprocess.stripes import remove_stripes, stripe_window
+from napari_localtomo.preprocess.suggestions import sorting_doubts
 from napari_localtomo.preprocess.turn import is_full_turn
 from napari_localtomo.preprocess.zingers import remove_zingers
 from napari_localtomo.scans import Scan
@@ -104,12 +105,13 @@ def clean_beam(
 def clean_stripes(cleaned: Cleaned, options: CleanOptions, progress: Progress = silent) -> Cleaned:
     if options.stripes == "off":
         return cleaned
-    note = f"Stripes removed ({options.stripes}, size {options.stripe_size})."
+    notes = [f"Stripes removed ({options.stripes}, size {options.stripe_size})."]
     if options.stripes == "all":
         sinogram = remove_rings(cleaned.sinogram, cleaned.angles, options.stripe_size, progress)
     else:
         sinogram = remove_stripes(cleaned.sinogram, options.stripe_size, progress)
-    return replace(cleaned, sinogram=sinogram, notes=(*cleaned.notes, note))
+        notes += sorting_doubts(cleaned.sinogram, cleaned.angles)
+    return replace(cleaned, sinogram=sinogram, notes=(*cleaned.notes, *notes))
 
 
 def tilt_shift(height: int, tilt: float, row: int) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_localtomo.core.arrays import Array, Sinogram
-from napari_localtomo.core.findings import Finding
+from napari_localtomo.core.findings import Doubt, Finding
 from napari_localtomo.preprocess.options import CleanOptions
 from napari_localtomo.preprocess.zingers import find_zingers
 
@@ -41,10 +41,19 @@ def cleaning_findings(sinogram: Sinogram, angles: Array, options: CleanOptions) 
     return [finding for finding in found if finding]
 
 
+def sorting_doubts(sinogram: Sinogram, angles: Array) -> tuple[Doubt, ...]:
+    """Judged before `sorting`, which leaves of a strong stripe a broad band that looks like the sample."""
+    if len(sinogram) < _LEAST_VIEWS or sinogram.shape[1] < _LEAST_COLUMNS:
+        return ()
+    found = _stripes(sinogram, np.argsort(angles, kind="stable"))
+    text = "Some stripes are too strong for sorting, and leave broad rings that spoil the slice's values."
+    return (Doubt(f"{text} To remove them, {_REMOVE_RINGS}."),) if found and found.warning else ()
+
+
 def _stripes(sinogram: Sinogram, order: Array) -> Finding | None:
     runs = np.array([sinogram[_spread(run, _PER_RUN)].mean(axis=0) for run in np.array_split(order, _RUNS)])
     views = sinogram[_spread(order, 2 * _RUNS)]
-    span = np.ptp(np.percentile(views, [5, 95]))
+    span = float(np.ptp(np.percentile(views, [5, 95])))
     ranked = np.sort(_detail(runs, _WINDOW), axis=0)
     offsets = np.maximum(ranked[1], 0) + np.minimum(ranked[-2], 0)  # what all runs but one have in common
     moving = np.std(_detail(views, _WINDOW) - offsets)
