@@ -11,7 +11,7 @@ _COLUMNS, _VIEWS = 192, 192  # a sinogram is averaged down to about this, agains
 _LEAST_COLUMNS = 8  # of the overlap, after that averaging
 _LEAST_ENERGY = 0.01  # the overlap's share of all the motion; below it, there is only air
 _NEAR = 8  # half columns, either side of a centre that is roughly known
-_SMOOTHING = 1.0, 3.0  # views and columns after averaging: one for fine texture, one for noisy scans
+_FINE, _COARSE = 1.0, 3.0  # views and columns after averaging: one for fine texture, one for noisy scans
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,11 @@ def best_match(sinogram: Sinogram, least: float, most: float) -> Match:
     views, columns = max(1, round(count / _VIEWS)), max(1, round(width / _COLUMNS))
     change = _change(averaged(sinogram, views, columns))
     lags = np.arange(max(1, int(least * count / views) - 1), min(int(most * count / views) + 2, len(change) - 1))
-    matches = []
-    for smoothing in _SMOOTHING:
-        motion = _motion(change, smoothing * min(1, len(change) / _VIEWS), smoothing)
-        correlation = _mirror_correlations(motion, lags)
+    matches, pace = [], min(1, len(change) / _VIEWS)
+    # A slope, which the mirror negates, needs few neighbours, and so suits a narrow overlap at the detector's edge.
+    slope = np.gradient(ndimage.gaussian_filter(change, (_FINE * pace, _FINE), truncate=3), axis=1)
+    for motion, sign in ((slope, -1), (_motion(change, _COARSE * pace, _COARSE), 1)):
+        correlation = sign * _mirror_correlations(motion, lags)
         row, doubled = np.unravel_index(correlation.argmax(), correlation.shape)
         overlap = motion[:, max(0, doubled - motion.shape[1] + 1) : doubled + 1]
         unmirrored = _cosine(overlap[: -lags[row]], overlap[lags[row] :])

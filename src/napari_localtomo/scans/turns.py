@@ -9,9 +9,9 @@ from napari_localtomo.scans.opposite_views import Match, best_match, exact_lag
 from napari_localtomo.scans.seam import Seam, measure_seam
 
 _LEAST_VIEWS = 16
-# Correlations of the two halves' motion. Measured full turns reach 0.84 or more even with a narrow overlap; half
-# turns stay under 0.65, except that of a lattice, whose end views then give it away.
-_OPPOSITE, _PERHAPS_OPPOSITE = 0.8, 0.5
+# Correlations of the two halves' motion. Measured full turns pass the first; a half turn comes near it only if the
+# sample is regular, like a lattice, and then its end views give it away.
+_OPPOSITE, _NOT_OPPOSITE, _PERHAPS_OPPOSITE = 0.8, 0.7, 0.5
 _OPPOSITE_ANYWHERE = 0.9  # more, since every lag is tried
 _LAGS = 0.2, 0.8  # shares of the scan, so 900° to 225°; nearer the end, a half turn's own seam matches
 _SYMMETRIC = 0.7  # the unmirrored correlation over the mirrored one
@@ -97,7 +97,7 @@ def _may_be_half(halves: Match, mirrored: Seam, plain: Seam) -> bool:
         return True
     joined = mirrored.mismatch < (_LOOSELY_JOINED if mirrored.step < _NEIGHBOURS else _JOINED)
     open_ended = _BETTER * mirrored.mismatch < plain.mismatch and plain.step > _BETTER
-    return joined and open_ended and halves.correlation < _OPPOSITE
+    return joined and open_ended and halves.correlation < _NOT_OPPOSITE
 
 
 def _full_turn(sinogram: Sinogram, halves: Match, plain: Seam) -> Turn:
