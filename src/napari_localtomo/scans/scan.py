@@ -32,7 +32,6 @@ class Scan:
         self._last_row: tuple[int, tuple[Finding, ...]] | None = None
         self.angles: Array = view_angles(raw, options, views, stack.shape[0], account, self._middle_sinogram)
         """Radians."""
-        self.angles_assumed = raw.angles is None and options.angle_range is None
         self.monitor = relative_monitor(raw, views, stack.shape[0], self._calibration.exposures, options, account)
         """Each view's beam intensity over that of the flats, or None."""
         self.pixel_size, self.energy, self.distance = raw.pixel_size, raw.energy, raw.distance
