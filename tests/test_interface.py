@@ -30,7 +30,7 @@ ATTRIBUTES = {
 }
 OPTIONS = {
     "reading": "angle_range end_included=False angles_file angle_unit skip_angles values axis_order entry data_path "
-    "angles_path keys_path flats darks monitor_path",
+    "frames angles_path keys_path flats darks monitor_path",
     "cleaning": "zingers=False drift=auto air_columns stripes=off stripe_size=11",
     "phase": "delta_beta energy distance",
     "detector": "center tilt=0.0 pixel_size columns binning=1 half_acquisition=auto",
@@ -41,9 +41,9 @@ OPTIONS = {
 CHOICES = {
     "angle_unit": "degrees radians",
     "values": "counts transmission line-integrals",
-    "axis_order": "projections sinograms transposed",
+    "axis_order": "projections sinograms transposed horizontal",
     "drift": "auto monitor air off",
-    "stripes": "off sorting",
+    "stripes": "off sorting all",
     "half_acquisition": "auto stitch off",
     "filter": "ram-lak shepp-logan cosine hamming hann",
     "pad_mode": "edge taper reflect zero",

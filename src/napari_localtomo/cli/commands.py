@@ -141,4 +141,5 @@ def _report_findings(findings: Iterable[Finding]) -> None:
 def _report_slice(result: SliceResult) -> None:
     assumed = f" ({_ASSUMED})" if result.recipe.detector.center is None else ""
     print(result.raw.summary)
-    print(f"Row {result.raw.row}, centre {result.prepared.detector_center:g}{assumed}.", *result.prepared.notes)
+    notes = [note for note in result.prepared.notes if not isinstance(note, Doubt)]  # those are among the findings
+    print(f"Row {result.raw.row}, centre {result.prepared.detector_center:g}{assumed}.", *notes)

@@ -85,7 +85,7 @@ def warn(text: str) -> None:
 def _warn_of_idle_flags(arguments: Namespace, recipe: Recipe) -> None:
     needs = {
         "air_columns": ("--drift air", recipe.cleaning.drift == "air"),
-        "stripe_size": ("--stripes sorting", recipe.cleaning.stripes != "off"),
+        "stripe_size": ("--stripes sorting or all", recipe.cleaning.stripes != "off"),
         "energy": ("--delta-beta", recipe.phase.delta_beta),
         "distance": ("--delta-beta", recipe.phase.delta_beta),
         "iterations": ("--method iterative", recipe.correction.method == "iterative"),

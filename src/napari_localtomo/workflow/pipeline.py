@@ -10,7 +10,7 @@ import numpy as np
 from napari_localtomo.api import Prepared, solve
 from napari_localtomo.core.arrays import Image, Mask
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.core.findings import Finding
+from napari_localtomo.core.findings import Doubt, Finding
 from napari_localtomo.core.progress import Progress, portion, silent
 from napari_localtomo.preprocess.axis.center import CenterEstimate, estimate_center
 from napari_localtomo.preprocess.axis.tilt import TiltEstimate, estimate_tilt
@@ -115,9 +115,11 @@ class Pipeline:
         if self._saved and recipe.sinogram_settings == self._saved.recipe.sinogram_settings:
             return self._saved.findings
         raw, angles, cleaned = self.load(recipe), self.scan(recipe).angles, self._cleaned_alone(recipe, silent)
-        return self._remember(
-            "findings", cleaned, lambda: (*raw.findings, *cleaning_findings(cleaned.sinogram, angles, recipe.cleaning))
+        suggested = self._remember(
+            "suggested", cleaned, lambda: cleaning_findings(cleaned.sinogram, angles, recipe.cleaning)
         )
+        doubts = (Finding(str(note), warning=True) for note in cleaned.notes if isinstance(note, Doubt))
+        return (*raw.findings, *doubts, *suggested)
 
     def doubt_of_middle(self, recipe: Recipe) -> tuple[Finding, ...]:
         """A warning where the axis is taken at the detector's middle, and the data clearly put it elsewhere."""

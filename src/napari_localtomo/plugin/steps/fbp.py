@@ -4,6 +4,7 @@ from functools import partial
 
 from magicgui.widgets import Label, Slider
 
+from napari_localtomo.core.findings import Doubt
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.widgets.fields import Fields
 from napari_localtomo.plugin.widgets.parts import Button, Note, Step, row
@@ -66,6 +67,7 @@ class FbpStep(Step):
         pixel = f"{grid.pixel_size / grid.binning:.4g}" if grid and grid.pixel_size else "not known"
         fields["detector", "pixel_size"].show_chosen(pixel if grid else None)
         said = [f"{grid.width} x {grid.width} on {slice_.backend}.", *slice_.prepared.notes] if slice_ and grid else []
+        said = [note for note in said if not isinstance(note, Doubt)]  # those stand among the findings
         doubt = axis.doubt(workspace)
         self.note.say(" ".join([*said, doubt]).strip(), alarm=bool(doubt))
 
