@@ -140,7 +140,10 @@ def test_a_horizontal_axis_is_noticed_and_can_be_read(beam, write, tmp_path):
         write(tmp_path / "upright", name + "{}.tif", tall)
         write(tmp_path / "lying", name + "{}.tif", tall.transpose(0, 2, 1))
     assert "horizontal" not in warnings_of(open_scan(tmp_path / "upright"))
-    assert "looks horizontal" in warnings_of(open_scan(tmp_path / "lying", angle_range=(0, 180)))
+    with pytest.raises(InputError, match="looks horizontal"):
+        open_scan(tmp_path / "lying")
+    tifffile.imwrite(tmp_path / "faint.tif", np.exp(-0.25 * np.tile(beam.lines, (1, 4, 1)).transpose(0, 2, 1)))
+    assert "looks horizontal" in warnings_of(open_scan(tmp_path / "faint.tif", angle_range=(0, 180)))
     beam.check(open_scan(tmp_path / "lying", axis_order="horizontal"))
 
 

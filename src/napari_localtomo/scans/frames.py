@@ -9,7 +9,7 @@ from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.resources import require_sinogram_size
 from napari_localtomo.scans.images import image_format
 from napari_localtomo.scans.options import ReadOptions
-from napari_localtomo.scans.orientation import SMALLEST, looks_horizontal, transposed_sinogram
+from napari_localtomo.scans.orientation import SMALLEST, horizontal_axis, transposed_sinogram
 from napari_localtomo.scans.raw import Account, RawScan, References, choice_needed
 from napari_localtomo.scans.stacks import Selection, Stack, in_order, read_all
 
@@ -67,12 +67,19 @@ def sort_frames(
     if options.frames is not None:
         views = _in_range(views, options.frames, stack.shape[0], account)
     from_images = raw.paths and image_format(raw.paths[0])
-    if from_images and options.axis_order is None and order == "projections" and looks_horizontal(stack, views):
-        account.warn(
-            "The rotation axis looks horizontal: the sample moves up and down in the frames. If it is, set "
-            "'Axis order' (--axis-order) to horizontal; if not, to projections."
-        )
+    if from_images and options.axis_order is None and order == "projections":
+        _check_upright(stack, views, account)
     return views, flats, darks
+
+
+def _check_upright(stack: Stack, views: Array, account: Account) -> None:
+    problem = "The rotation axis looks horizontal: the sample moves up and down in the frames"
+    advice = "to horizontal if it is, or to projections if not"
+    verdict = horizontal_axis(stack, views)
+    if verdict:
+        raise choice_needed(problem, "axis_order", advice, is_scan=True)
+    if verdict is None:
+        account.warn(f"{problem}. Set 'Axis order' (--axis-order) {advice}.")
 
 
 def _in_range(views: Array, frames: tuple[int, int], count: int, account: Account) -> Array:

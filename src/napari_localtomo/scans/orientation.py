@@ -13,11 +13,12 @@ SMALLEST = 16  # rows, columns and views; with fewer, noise decides
 _FRAMES, _GRID = 8, 32  # enough to see a sample move, and quick to read
 _LOPSIDED = 3  # a truncated sample of even texture varies alike along both axes, which gives 1
 _BEAM_DRIFT = 0.02  # of the intensity: a monochromator's stripes wander up and down by about this much
+_BEYOND_DOUBT = 3  # times both limits, which a wandering beam behind a featureless sample hardly reaches
 _MOST_OF_CONTRAST = 0.5  # the means of SMALLEST pixels of noise vary half as much
 
 
-def looks_horizontal(stack: Stack, views: Array) -> bool:
-    """Whether, from view to view, the means of the rows change far more than those of the columns."""
+def horizontal_axis(stack: Stack, views: Array) -> bool | None:
+    """Whether, from view to view, the rows' means change far more than the columns'. None if it only seems so."""
     _, height, width = stack.shape
     if min(len(views), height, width) < SMALLEST:
         return False
@@ -31,7 +32,8 @@ def looks_horizontal(stack: Stack, views: Array) -> bool:
     change = (frames - frames.mean(axis=0)) / (np.abs(frames).mean() or 1)
     change -= change.mean(axis=(1, 2), keepdims=True)
     of_rows, of_columns = change.mean(axis=2).std(), change.mean(axis=1).std()
-    return bool(of_rows > max(_LOPSIDED * of_columns, _BEAM_DRIFT))
+    evidence = of_rows / max(_LOPSIDED * of_columns, _BEAM_DRIFT)
+    return True if evidence > _BEYOND_DOUBT else None if evidence > 1 else False
 
 
 def transposed_sinogram(image: Array) -> bool | None:
