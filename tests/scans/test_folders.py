@@ -8,8 +8,11 @@ import pytest
 import tifffile
 
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.geometry import even_angles
+from napari_localtomo.phantoms import Ellipse, pores, project
 from napari_localtomo.scans import open_scan, scan_from_array
 from napari_localtomo.scans.names import natural, split_series
+from napari_localtomo.scans.orientation import transposed_sinogram
 from napari_localtomo.scans.own_files import SOFTWARE
 
 TIMES = [datetime(2025, 12, 31, 23, 59) + timedelta(seconds=7 * k) for k in range(40)]
@@ -153,3 +156,10 @@ def test_a_transposed_sinogram_is_turned_but_a_fading_beam_is_not_taken_for_one(
     fading = scan_from_array(sinogram + np.linspace(0, 3, 40)[:, None], angle_range=(0, 180))
     assert fading.shape == (40, 1, 48)
     assert "transposed" not in warnings_of(fading)
+
+
+def test_a_slab_off_the_axis_is_not_taken_for_a_transposed_sinogram():
+    holes = [Ellipse(-1, y, x, r, r) for y, x, r in pores(np.random.default_rng(1), 90, (2, 4), 200)]
+    lines = project([Ellipse(1, 30, 60, 140, 330), *holes], even_angles(200), 96)
+    assert lines.mean(axis=1).std() > 3 * lines.mean(axis=0).std()
+    assert transposed_sinogram(lines) is False

@@ -8,6 +8,7 @@ import numpy as np
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.scans.sniff import looks_like_sinogram
 from napari_localtomo.scans.stacks import Stack
+from napari_localtomo.scans.turns import find_turn, shows_half_turn
 
 SMALLEST = 16  # rows, columns and views; with fewer, noise decides
 _FRAMES, _GRID = 8, 32  # enough to see a sample move, and quick to read
@@ -46,4 +47,18 @@ def transposed_sinogram(image: Array) -> bool | None:
     # A fading beam also changes the rows' means, but leaves a sinogram once they are taken away.
     if looks_like_sinogram(image - of_rows):
         return False
-    return True if looks_like_sinogram((image - of_columns).T) else None
+    # So does a sample off the axis, whose thickness changes from view to view. Its views then make a whole scan.
+    readings = image, np.ascontiguousarray(image.T)
+    for is_scan in (shows_half_turn, _makes_a_turn):
+        as_stored, turned = map(is_scan, readings)
+        if as_stored and not turned:
+            return False
+        if turned and not as_stored:
+            break
+    if looks_like_sinogram((image - of_columns).T):
+        return True
+    return False if as_stored else None
+
+
+def _makes_a_turn(sinogram: Array) -> bool:
+    return find_turn(sinogram).kind in ("half", "full")
