@@ -63,7 +63,12 @@ def correct(arguments: Namespace) -> None:
     check_result_path(arguments.output, inputs(arguments), arguments.overwrite)
     pipeline = Pipeline(arguments.file)
     recipe, doubts = with_center(run_settings(arguments, pipeline), arguments, pipeline)
-    corrected = pipeline.correct(recipe)
+    try:
+        corrected = pipeline.correct(recipe)
+    except InputError:
+        with suppress(InputError):  # a warning on the data often explains the refusal
+            _report_findings(finding for finding in (*pipeline.scan(recipe).findings, *doubts) if finding.warning)
+        raise
     corrected = replace(corrected, findings=(*corrected.findings, *doubts, *pipeline.doubt_of_middle(recipe)))
     save_result(arguments.output, corrected, overwrite=arguments.overwrite)
     grid, result = corrected.grid, corrected.correction
