@@ -29,7 +29,8 @@ def run(tmp_path, monkeypatch, capsys):
     def run(*arguments, status=0):
         assert main([str(argument) for argument in arguments]) == status
         printed = capsys.readouterr()
-        assert not status or len(printed.err.strip().splitlines()) == 1
+        errors = [line for line in printed.err.strip().splitlines() if not line.startswith("localtomo: warning: ")]
+        assert not status or len(errors) == 1
         return printed.out + printed.err
 
     return run
