@@ -36,6 +36,7 @@ class DataStep(Step):
             ),
         )
         self.layer = LayerChooser(display.viewer.layers, is_users_image, "Layer", "Use an image layer as the sinogram.")
+        self.layer.widget.min_width = 64  # so that its row, the fullest, fits beside a scroll bar
         self.layer.changed.connect(self._open_layer)
         self.row = SpinBox(label="Row", max=0, tooltip="The detector row, from 0.")
         self.row.native.setKeyboardTracking(False)
