@@ -78,7 +78,7 @@ class DataStep(Step):
         raw, scan, last = workspace.results and workspace.results.raw, workspace.scan, workspace.last_scan
         self.account.say(f"{scan.name}: {raw.summary}" if raw and scan else "Drop a file on the viewer, or open one.")
         for note, is_warning in ((self.warnings, True), (self.notes, False)):
-            said = [finding.text for finding in workspace.findings if finding.warning == is_warning]
+            said = [f"• {finding}" for finding in workspace.findings if finding.warning == is_warning]
             note.say("\n".join(said), alarm=is_warning)
         self.pager.refresh()
         with self.row.changed.blocked():
