@@ -9,6 +9,7 @@ from contextvars import ContextVar
 import psutil
 from threadpoolctl import ThreadpoolController
 
+from napari_localtomo.core import cgroups
 from napari_localtomo.core.errors import InputError
 
 MAX_COLUMNS = 32768
@@ -21,6 +22,7 @@ def threads() -> int:
     if _ONE_THREAD.get():
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = cgroups.cores_allowed(cores)
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return min(cores, int(asked)) if asked.isdigit() and int(asked) > 0 else cores
 
@@ -63,9 +65,14 @@ def single_threaded() -> Iterator[None]:
         _ONE_THREAD.reset(token)
 
 
+def available_memory() -> int:
+    """The bytes that this process can still take: the computer's, or what a job's or container's limit leaves."""
+    return cgroups.memory_left(int(psutil.virtual_memory().available))
+
+
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse, before allocating, a step that needs `size` bytes when the computer does not have them."""
-    free = psutil.virtual_memory().available
+    free = available_memory()
     if size > free:
         raise InputError(f"{what} would need {size / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB is free. {remedy}")
 
