@@ -1,12 +1,37 @@
 """Writing files so that a failure loses nothing."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import imagecodecs
+
+from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
+
+_SPACE = "Free some space, or choose another place."
+_PERMISSION = "Get permission to write there, close any program that has it open, or choose another place."
+_REMEDIES = {
+    errno.ENOSPC: _SPACE,
+    errno.EDQUOT: "Delete some of your files, ask for a larger quota, or choose another place.",
+    errno.EACCES: _PERMISSION,
+    errno.EPERM: _PERMISSION,
+    errno.EROFS: "Choose a place that can be written to.",
+    errno.EFBIG: "Choose a file system that takes larger files; a volume can also be a .zarr or a TIFF series.",
+    errno.ENAMETOOLONG: "Choose a shorter name.",
+    errno.ENOENT: "Check that its folder is still there, and try again.",
+    errno.EMFILE: "Raise the limit on open files (ulimit -n), or use fewer workers.",
+    errno.ENOMEM: "Close other programs, or use fewer workers.",
+}
+
+
+def checksum(buffer: bytes | bytearray | memoryview | Array, start: int = 0) -> int:
+    """The CRC-32 of contiguous bytes, carried on from `start`. It is zlib's value, in a tenth of zlib's time."""
+    view = memoryview(buffer)  # type: ignore[arg-type]
+    return int(imagecodecs.deflate_crc32(view.cast("B"), start)) if view.nbytes else start
 
 
 def check_output(path: Path, inputs: Iterable[Path] = (), overwrite: bool = False) -> None:
@@ -39,5 +64,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_failure(path: Path, error: OSError) -> InputError:
-    cause = os.strerror(error.errno) if error.errno else f"{error}; the disk may be full"
-    return InputError(f"{path} could not be written ({cause}). Free some space, or choose another place.")
+    if not error.errno:  # numpy reports a short write without its cause
+        return InputError(f"{path} could not be written ({error}; the disk may be full). {_SPACE}")
+    remedy = _REMEDIES.get(error.errno, "Check the disk or the network, and try again or choose another place.")
+    return InputError(f"{path} could not be written ({os.strerror(error.errno)}). {remedy}")
