@@ -54,13 +54,18 @@ def atomic(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
     try:
         yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
+        flush(partial)
         partial.replace(path)
     except OSError as error:
         raise write_failure(path, error) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def flush(path: str | Path) -> None:
+    """Wait until a file is on the disk."""
+    with Path(path).open("rb+", buffering=0) as file:
+        os.fsync(file.fileno())
 
 
 def write_failure(path: Path, error: OSError) -> InputError:

@@ -26,6 +26,7 @@ from napari_localtomo.region.pieces import within_view
 from napari_localtomo.region.verdicts import Verdict
 from napari_localtomo.scans.own_files import RESULT_MARK, SOFTWARE
 from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text, require_version
+from napari_localtomo.storage.unlocked import HDF5_ERRORS, open_unlocked
 from napari_localtomo.workflow.results import RawRow, SliceResult
 
 VERSION = 2
@@ -103,9 +104,9 @@ def write_nexus(path: Path, saved: SliceResult) -> None:
 
 def is_result(path: Path) -> bool:
     try:
-        with h5py.File(path) as file:
+        with open_unlocked(path) as file:
             return RESULT_MARK in file.attrs
-    except OSError:
+    except HDF5_ERRORS:
         return False
 
 
@@ -150,12 +151,12 @@ def read_nexus(path: Path) -> SliceResult:
 @contextmanager
 def _reading(path: Path) -> Iterator[h5py.Group]:
     try:
-        with h5py.File(path) as file:
+        with open_unlocked(path) as file:
             require_version(int(file.attrs.get(RESULT_MARK, VERSION)), VERSION, path.name)
             yield file["entry"]
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except HDF5_ERRORS as error:
         raise InputError(f"{path.name} is damaged or is not a saved result ({error}). Save it again.") from error
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import tifffile
 
@@ -13,16 +13,19 @@ from napari_localtomo.scans.own_files import PROGRAM, SOFTWARE
 
 
 def write_tiff(
-    path: Path,
+    path: Path | IO[bytes],
     image: Image,
     grid: SliceGrid,
     recipe: str = "",
     *,
     quantitative: bool = True,
     warnings: Sequence[str] = (),
+    spacing: float | None = None,
 ) -> None:
-    """Write an image that is already in the displayed unit."""
+    """Write an image that is already in the displayed unit. `spacing` is that of a series, in its pixels' unit."""
     metadata: dict[str, Any] = {"value_unit": grid.value_unit}
+    if spacing:
+        metadata["spacing"] = spacing
     if recipe:
         metadata.update(Info=recipe, quantitative=quantitative)
     if warnings:
