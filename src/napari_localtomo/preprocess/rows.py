@@ -18,6 +18,7 @@ from napari_localtomo.preprocess.sinogram import (
     prepare_sinogram,
 )
 from napari_localtomo.scans import Scan
+from napari_localtomo.scans.stacks import readable_parts
 
 _READING = 1e9  # bytes, for one pass over the frames
 _READING_FOR_PHASE, _SUMS = 0.45e9, 0.85e9
@@ -94,20 +95,9 @@ def unstriped_rows(
 
 
 def _read(scan: Scan, rows: range) -> Iterator[tuple[int, Sinogram | InputError]]:
-    """Read in one pass, or else in halves until the fault is pinned on its rows."""
-    try:
-        lines = scan.read_rows(rows.start, rows.stop)[0]
-    except InputError as error:
-        fault = InputError(str(error))  # without the traceback, which holds on to all that was read
-    else:
-        for index, row in enumerate(rows):
-            yield row, np.array(lines[:, index])
-        return
-    if len(rows) == 1:
-        yield rows.start, fault
-    else:
-        yield from _read(scan, rows[: len(rows) // 2])
-        yield from _read(scan, rows[len(rows) // 2 :])
+    for part, lines in readable_parts(lambda part: scan.read_rows(part.start, part.stop)[0], rows):
+        for index, row in enumerate(part):
+            yield row, lines if isinstance(lines, InputError) else np.array(lines[:, index])
 
 
 def _per_pass(scan: Scan, memory: float) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.scans.stacks import reading, stack_shape
+from napari_localtomo.scans.stacks import BY_ROW, Unreadable, reading, stack_shape
 
 
 class FitsStack:
@@ -27,6 +27,9 @@ class FitsStack:
             except (ValueError, TypeError) as error:
                 raise InputError(f"{path.name} is cut short. Copy it again.") from error
             self.shape = stack_shape(image.shape[-3:], self.dtype, path.name)
+            # However small the compressed tiles are, astropy fetches them all.
+            tile = getattr(image, "tile_shape", None)
+            self.grain = BY_ROW if tile is None else (int((1, *tile)[-3]), *self.shape[1:])
 
     @contextmanager
     def _image(self) -> Iterator[Any]:
@@ -43,6 +46,23 @@ class FitsStack:
 
     def read(self, frames: Array, rows: slice) -> Array:
         with self._image() as image:
-            if len(image.shape) == 2:
-                return np.array(image.section[rows, :])[None]
-            return np.stack([image.section[(*self._leading, int(frame), rows, slice(None))] for frame in frames])
+            return np.stack([self._rows(image, int(frame), rows) for frame in frames])
+
+    def _rows(self, image: Any, frame: int, rows: slice) -> Array:
+        def section(rows: slice) -> Array | InputError:
+            try:
+                with reading(self._path.name):
+                    return image.section[(*self._leading, frame, rows, slice(None))[-len(image.shape) :]]
+            except InputError as error:
+                return error
+
+        if not isinstance(part := section(rows), InputError):
+            return part
+        if self.grain == BY_ROW:
+            raise part
+        step = int(image.tile_shape[-2])
+        first, stop, _ = rows.indices(self.shape[1])
+        tops = range(first - first % step, stop, step)
+        bad = [top for top in tops if isinstance(section(slice(top, top + 1)), InputError)] or list(tops)
+        run = next((k for k, top in enumerate(bad) if top != bad[0] + k * step), len(bad))
+        raise Unreadable(str(part), range(bad[0], bad[0] + run * step)) from part

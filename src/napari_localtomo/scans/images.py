@@ -14,7 +14,17 @@ from napari_localtomo.core.errors import ColourImage, InputError
 from napari_localtomo.core.resources import require_memory
 from napari_localtomo.scans.fits import FitsStack
 from napari_localtomo.scans.foreign import not_read
-from napari_localtomo.scans.stacks import PlainStack, Shape, Stack, read_sliced, reading, stack_shape
+from napari_localtomo.scans.stacks import (
+    BY_ROW,
+    PlainStack,
+    Shape,
+    Stack,
+    coarsest,
+    read_sliced,
+    reading,
+    spoiling,
+    stack_shape,
+)
 
 FORMATS = {".tif": "TIFF", ".tiff": "TIFF", ".edf": "EDF", ".edf.gz": "EDF", ".npy": "NumPy"}
 FORMATS |= dict.fromkeys((".fits", ".fit", ".fts"), "FITS")
@@ -41,6 +51,10 @@ class _Described:
     path: Path
     shape: Shape
     dtype: np.dtype
+    grain: Shape = BY_ROW
+
+    def frame_name(self, frame: int) -> str:
+        return self.path.name if self.shape[0] == 1 else f"Frame {frame} of {self.path.name}"
 
     def require_frame(self) -> None:
         size = 2 * self.shape[1] * self.shape[2] * self.dtype.itemsize
@@ -60,7 +74,8 @@ class _TiffPages(_Described):
             dtype = page.dtype.newbyteorder(file.byteorder)
             return PlainStack(self.path, page.dataoffsets[0], (1, *self.shape[1:]), dtype).read(np.arange(1), rows)[0]
         self.require_frame()
-        return page.asarray(maxworkers=1).reshape(self.shape[1:])[rows].copy()
+        with spoiling(self.frame_name(frame)):
+            return page.asarray(maxworkers=1).reshape(self.shape[1:])[rows].copy()
 
 
 def _open_tiff(path: Path) -> Stack:
@@ -86,7 +101,8 @@ def _open_tiff(path: Path) -> Stack:
             return PlainStack(path, series.dataoffset, (frames, rows, columns), dtype)
         if any(other.keyframe.shape != page.shape for other in file.series):
             raise InputError(f"The pages of {path.name} differ in size. Save frames of one size.")
-        return _TiffPages(path, (count, rows, columns), dtype)
+        is_plain = page.is_final and last.aspage().is_final
+        return _TiffPages(path, (count, rows, columns), dtype, BY_ROW if is_plain else (1, rows, columns))
 
 
 class _EdfFrames(_Described):
@@ -94,7 +110,7 @@ class _EdfFrames(_Described):
         import fabio
 
         self.require_frame()
-        with reading(self.path.name), fabio.open(str(self.path)) as file:
+        with spoiling(self.path.name), fabio.open(str(self.path)) as file:
             return np.stack([file.get_frame(int(frame)).data[rows].copy() for frame in frames])
 
 
@@ -120,7 +136,7 @@ def _open_edf(path: Path) -> Stack:
             return PlainStack(
                 path, first.start, shape, dtype.newbyteorder("<" if "low" in header["byteorder"] else ">")
             )
-        return _EdfFrames(path, shape, dtype)
+        return _EdfFrames(path, shape, dtype, (1, *shape[1:]))
 
 
 class _Npy(_Described):
@@ -144,11 +160,9 @@ class Series:
         # A header is needed now only where the file's size suggests that it differs from the first.
         with reading(paths[0].parent.name):
             sizes = [path.stat().st_size for path in paths]
-        self._counts = [
-            first.shape[0] if size == sizes[0] else self._open(path).shape[0]
-            for path, size in zip(paths, sizes, strict=True)
-        ]
-        self.shape = sum(self._counts), *self._frame
+        stacks = [first if size == sizes[0] else self._open(path) for path, size in zip(paths, sizes, strict=True)]
+        self._counts = [stack.shape[0] for stack in stacks]
+        self.shape, self.grain = (sum(self._counts), *self._frame), coarsest([stack.grain for stack in stacks])
 
     def _open(self, path: Path) -> Stack:
         stack = open_image(path)
@@ -162,6 +176,9 @@ class Series:
     def read(self, frames: Array, rows: slice) -> Array:
         starts = np.cumsum([0, *self._counts])
         owners = np.searchsorted(starts, frames, side="right") - 1
-        return np.concatenate(
-            [self._open(self._paths[k]).read(frames[owners == k] - starts[k], rows) for k in np.unique(owners)]
-        )
+        return np.concatenate([self._read(k, frames[owners == k] - starts[k], rows) for k in np.unique(owners)])
+
+    def _read(self, index: int, frames: Array, rows: slice) -> Array:
+        with spoiling(self._paths[index].name):
+            stack = self._open(self._paths[index])
+        return stack.read(frames, rows)

@@ -1,5 +1,8 @@
 """A scan, read a few detector rows at a time."""
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 
 from napari_localtomo.core.arrays import Array, Sinogram
@@ -7,12 +10,13 @@ from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.resources import require_sinogram_size
 from napari_localtomo.scans.angles import view_angles
+from napari_localtomo.scans.band import Band
 from napari_localtomo.scans.calibration import Calibration
 from napari_localtomo.scans.exposure import relative_exposures, relative_monitor
 from napari_localtomo.scans.frames import axis_order, sort_frames
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.raw import Account, RawScan, References, choice_needed
-from napari_localtomo.scans.stacks import Selection, Stack, in_order, read_all
+from napari_localtomo.scans.stacks import Selection, Stack, in_order
 from napari_localtomo.scans.values import MAX_LINE_INTEGRAL, Counts, guess_values, take_sample
 
 
@@ -25,9 +29,12 @@ class Scan:
         stack = in_order(raw.data, order)
         require_sinogram_size(stack.shape[0], stack.shape[2])
         views, flats, darks = sort_frames(raw, stack, order, options, account)
-        self._views = Selection(stack, views)
+        self._views: Stack = Selection(stack, views)
         self.shape: tuple[int, int, int] = self._views.shape
         """(views, rows, columns)."""
+        self.paths = tuple(dict.fromkeys(path.resolve() for path in raw.paths))
+        """Every file that is read."""
+        self._band = Band()
         self._calibration = self._calibrate(raw, views, stack.shape[0], flats, darks, options, account)
         self._last_row: tuple[int, tuple[Finding, ...]] | None = None
         self.angles: Array = view_angles(raw, options, views, stack.shape[0], account, self._middle_sinogram)
@@ -43,8 +50,6 @@ class Scan:
         ):
             if value is not None:
                 account.tell(f"{name}: {value:.6g} {unit}")
-        self.paths = tuple(dict.fromkeys(path.resolve() for path in raw.paths))
-        """Every file that is read."""
         count, rows, columns = self.shape
         head = f"{raw.format}, {count} views x {rows} row{'s' * (rows > 1)} x {columns} columns"
         if count == 1:
@@ -105,6 +110,15 @@ class Scan:
         references = {"flats": self._calibration.flats, "darks": self._calibration.darks}
         return {"projections": self._views} | {role: frames.stack for role, frames in references.items() if frames}
 
+    def with_frames(self, stacks: dict[str, Stack]) -> "Scan":
+        """This scan, with some of its `frames` read from stacks that hold the same values."""
+        other = copy.copy(self)
+        other._views, other._band = stacks.get("projections", self._views), Band()
+        other._calibration = copy.copy(self._calibration)
+        for role in stacks.keys() - {"projections"}:
+            setattr(other._calibration, role, replace(getattr(self._calibration, role), stack=stacks[role]))
+        return other
+
     def read_rows(self, first: int, stop: int) -> tuple[Array, Array]:
         """The (views, rows, columns) line integrals of some rows, and each row's count of repaired pixels."""
         height = self.shape[1]
@@ -126,8 +140,8 @@ class Scan:
 
     def _stored_rows(self, first: int, stop: int) -> list[Counts]:
         references = _stacks(self._calibration.flats, self._calibration.darks)
-        views = read_all(self._views, slice(first, stop))
-        flats, darks = (None if stack is None else read_all(stack, slice(first, stop)) for stack in references)
+        views, flats, darks = self._band.read([self._views, *references], range(first, stop), self.paths)
+        assert views is not None
         return [
             Counts(views[:, k], *(None if block is None else block[:, k] for block in (flats, darks)))
             for k in range(stop - first)
