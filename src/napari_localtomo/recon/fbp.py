@@ -23,7 +23,7 @@ _WINDOWS: dict[str, Callable[[Array], Array]] = {  # of the frequency in cycles 
     "hann": lambda frequency: 0.5 + 0.5 * np.cos(2 * np.pi * frequency),
 }
 _MARGIN = 8  # filtered columns kept beyond the detector, so that the rim is interpolated like the rest
-_FILTER_VIEWS = 128  # views filtered at a time, to stay in the processor's cache
+_FILTER_VIEWS = 64  # views filtered at a time, to stay in the processor's cache
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,9 +62,14 @@ class PaddedFbp:
         require_memory(32 * width**2 + 40 * width * views, f"A slice of {width} x {width}", "Crop or bin the detector.")
         self.padding = int(options.pad_width * width)
         """Columns added on each side."""
-        # Long enough that no padded column wraps round onto a column that is kept.
-        self._length = fft.next_fast_len(2 * (width + max(self.padding, _MARGIN) + _MARGIN), real=True)
-        self._filter = _ramp(self._length, options.filter)
+        # Other paddings than a mirror image scale with the edge value, so they are filtered once for all views.
+        self._mirrored = options.pad_mode == "reflect"
+        padded = _ViewFilter(width, self.padding, options.filter)
+        self._filter = padded if self._mirrored else _ViewFilter(width, 0, options.filter)
+        ends = np.zeros((2, width), np.float32)
+        ends[0, 0] = ends[1, -1] = 1
+        self._of_ends = padded(self.pad(ends)) - padded(np.pad(ends, ((0, 0), (self.padding,) * 2)))
+        self._corners = ~geometry.field_of_view
         self._batches = view_batches(self.backend, views, width)
         detector = width + 2 * _MARGIN, geometry.center + _MARGIN
         self._projectors = [
@@ -79,7 +84,7 @@ class PaddedFbp:
         for batch, projector in zip(self._batches[1:], self._projectors[1:], strict=True):
             progress(batch.start / len(sinogram), "Padded FBP")
             image += projector.backproject(filtered[batch])
-        image[~self.geometry.field_of_view] = 0
+        np.copyto(image, 0, where=self._corners)
         return image
 
     def pad(self, views: Array) -> Array:
@@ -93,16 +98,34 @@ class PaddedFbp:
         return padded
 
     def _filtered(self, sinogram: Sinogram) -> Sinogram:
-        kept = np.arange(-_MARGIN, self.geometry.width + _MARGIN) + self.padding
-        filtered = np.empty((len(sinogram), len(kept)), np.float32)
-        with fft.set_workers(threads()):
-            for first in range(0, len(sinogram), _FILTER_VIEWS):
-                batch = slice(first, first + _FILTER_VIEWS)
-                spectrum = fft.rfft(self.pad(sinogram[batch]), self._length)
-                spectrum *= self._filter
-                fft.irfft(spectrum, self._length).take(kept, axis=1, out=filtered[batch], mode="wrap")
-        filtered *= self.geometry.weights.astype(np.float32)[:, None]
+        filtered = np.empty((len(sinogram), self.geometry.width + 2 * _MARGIN), np.float32)
+        weights = self.geometry.weights.astype(np.float32)[:, None]
+        for first in range(0, len(sinogram), _FILTER_VIEWS):
+            batch = slice(first, first + _FILTER_VIEWS)
+            views = sinogram[batch]
+            if self._mirrored:
+                rows = self._filter(self.pad(views))
+            else:
+                rows = self._filter(views)
+                rows += views[:, :1] * self._of_ends[0] + views[:, -1:] * self._of_ends[1]
+            np.multiply(rows, weights[batch], out=filtered[batch])
         return filtered
+
+
+class _ViewFilter:
+    """The ramp filter, from views with `padding` more columns on each side to views with `_MARGIN` more."""
+
+    def __init__(self, width: int, padding: int, window: str) -> None:
+        self._kept = width + 2 * _MARGIN
+        # Long enough that no column wraps round onto one that is kept.
+        self._length = fft.next_fast_len(2 * (width + max(padding, _MARGIN) + _MARGIN), real=True)
+        shift = np.exp(2j * np.pi * fft.rfftfreq(self._length) * (padding - _MARGIN))
+        self._response = (_ramp(self._length, window) * shift).astype(np.complex64)
+
+    def __call__(self, views: Array) -> Array:
+        spectrum = fft.rfft(views, self._length, workers=threads())
+        spectrum *= self._response
+        return fft.irfft(spectrum, self._length, workers=threads())[:, : self._kept]
 
 
 def _ramp(length: int, window: str) -> Array:

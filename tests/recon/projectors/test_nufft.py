@@ -13,7 +13,7 @@ def test_both_directions_match_the_sums_written_out(size):
     down, across = (np.exp(1j * np.outer(np.arange(size) - size // 2, k)) for k in (rows, columns))
     nufft = Nufft(size, rows, columns, 1)
     for ours, exact in (
-        (nufft.to_image(amplitudes), (down * amplitudes @ across.T).real),
+        (nufft.to_image(amplitudes.copy()), (down * amplitudes @ across.T).real),
         (nufft.to_amplitudes(image), np.sum(down.conj() * (image @ across.conj()), axis=0)),
     ):
         assert np.linalg.norm(ours - exact) < 1e-3 * np.linalg.norm(exact)

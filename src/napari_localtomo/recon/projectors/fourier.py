@@ -14,6 +14,7 @@ from napari_localtomo.recon.projectors.protocol import Rays
 _GUARD = 8  # bins between periodic copies of a view, over which the interpolation's ringing dies down
 # Cutting a triangle's spectrum at the Nyquist frequency widens edges; this narrowing restores ASTRA's sharpness.
 _NARROWING = 0.9
+_VIEWS = 128  # transformed at a time, to stay in the processor's cache
 _THREADED_POINTS = 200_000  # below this, waking threads costs more than it saves
 
 
@@ -30,8 +31,7 @@ class FourierProjector:
         self._length = 2 * fft.next_fast_len(int(period) // 2 + 1, real=True)
         self._frequencies = (2 * np.pi * fft.rfftfreq(self._length)).astype(np.float32)
         self._threads = threads() if len(rays.angles) * len(self._frequencies) > _THREADED_POINTS else 1
-        # A FINUFFT plan has working memory of its own.
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # for the working memory
 
     def project(self, image: Image) -> Sinogram:
         with self._lock:
@@ -40,14 +40,20 @@ class FourierProjector:
         return np.ascontiguousarray(fft.irfft(spectrum, self._length, workers=self._threads)[:, : self._rays.width])
 
     def backproject(self, sinogram: Sinogram) -> Image:
-        spectrum = fft.rfft(np.asarray(sinogram, np.float32), self._length, workers=self._threads)
-        spectrum *= self._factor
-        # Each positive frequency stands for its negative twin too.
-        spectrum[:, [0, -1]] /= 2
         with self._lock:
-            image = self._nufft.to_image(spectrum.ravel())
-        image *= np.float32(2 / self._length)
-        return image
+            spectrum = self._spectrum
+            for first in range(0, len(sinogram), _VIEWS):
+                batch = slice(first, first + _VIEWS)
+                views = fft.rfft(np.asarray(sinogram[batch], np.float32), self._length, workers=self._threads)
+                np.multiply(views, self._factor[batch], out=spectrum[batch])
+            # Each positive frequency stands for its negative twin too.
+            spectrum[:, [0, -1]] /= 2
+            return self._nufft.to_image(spectrum.ravel(), 2 / self._length)
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        """Kept between calls, since fresh memory costs more than the transform that fills it."""
+        return np.empty_like(self._factor)
 
     def _response(self, frequencies: Array) -> Array:
         """The transform of one pixel's projection, per view: a Gaussian, or a triangle as in Joseph's method."""
