@@ -1,9 +1,9 @@
 """The ambiguity modes: the few smooth images that truncated data leave undetermined."""
 
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
-from scipy import ndimage
+from scipy import sparse
 from scipy.interpolate import make_interp_spline
 
 from napari_localtomo.core.arrays import Array, Image
@@ -11,6 +11,8 @@ from napari_localtomo.methods.direct.harmonics import COPIES, HARMONICS, RADII, 
 
 _CANVAS = 320  # smooth fields are drawn on a grid this wide at most, then interpolated
 AZIMUTHS = np.arange(256) * 2 * np.pi / 256
+_AZIMUTH_WAVES = waves(AZIMUTHS)
+_DRAWN_ANGLES = np.linspace(0, np.pi / 2, 160)  # their sines are the radii at which a correction is drawn
 _between_radii = make_interp_spline(np.arcsin(RADII), np.eye(len(RADII)), k=3)
 
 
@@ -87,30 +89,53 @@ class Modes:
 
 def draw_correction(harmonics: Array, axis: Array) -> Image:
     """A correction on the square grid whose rows and columns lie at these offsets, in units of R."""
-    angles = np.linspace(0, np.pi / 2, 160)
-    return from_polar(to_polar(harmonics @ _between_radii(angles).T), np.sin(angles), axis)
+    return from_polar(to_polar(harmonics @ _to_drawn_radii()), np.sin(_DRAWN_ANGLES), axis)
+
+
+@cache
+def _to_drawn_radii() -> Array:
+    return _between_radii(_DRAWN_ANGLES).T
 
 
 def to_polar(harmonics: Array) -> Array:
     """(radius, azimuth) values at the `AZIMUTHS`."""
-    return np.tensordot(harmonics, waves(AZIMUTHS), ((0, 1), (0, 1)))
+    return np.tensordot(harmonics, _AZIMUTH_WAVES, ((0, 1), (0, 1)))
 
 
 def from_polar(polar: Array, radii: Array, axis: Array) -> Image:
-    coarse = np.linspace(axis[0], axis[-1], min(len(axis), _CANVAS))
-    ring = np.interp(np.hypot(coarse[:, None], coarse), radii, np.arange(len(radii)))
-    spoke = np.arctan2(-coarse[:, None], coarse) / (2 * np.pi) % 1 * polar.shape[1]
-    closed = np.column_stack([polar, polar[:, 0]])
-    image = ndimage.map_coordinates(closed, [ring, spoke], np.float32, order=1, mode="nearest")
-    if len(coarse) == len(axis):
-        return image
-    position = np.linspace(0, len(coarse) - 1, len(axis))
-    below = position.astype(int).clip(0, len(coarse) - 2)
-    share = (position - below).astype(np.float32)[:, None]
-    for _ in range(2):
-        image = np.ascontiguousarray(image.T)
-        slope = np.diff(image, axis=0)[below]
-        slope *= share
-        slope += image[below]
-        image = slope
-    return image
+    """(radius, azimuth) values, on the square grid whose rows and columns lie at these even offsets."""
+    size = min(len(axis), _CANVAS)
+    to_square = _polar_to_square(tuple(radii.tolist()), polar.shape[1], float(axis[0]), float(axis[-1]), size)
+    transposed = (to_square @ polar.astype(np.float32).ravel()).reshape(size, size)
+    if size == len(axis):
+        return transposed.T.copy()
+    enlarge = _enlargement(size, len(axis))
+    return enlarge @ (enlarge @ transposed).T
+
+
+@lru_cache(maxsize=8)
+def _polar_to_square(radii: tuple[float, ...], spokes: int, first: float, last: float, size: int) -> sparse.csr_array:
+    """Bilinear interpolation, to the transposed image."""
+    axis = np.linspace(first, last, size)
+    ring = np.interp(np.hypot(axis[:, None], axis), radii, np.arange(len(radii))).ravel()
+    spoke = (np.arctan2(-axis, axis[:, None]) / (2 * np.pi) % 1 * spokes).ravel()
+    (rings, ring_shares), (around, spoke_shares) = _neighbours(ring, len(radii)), _neighbours(spoke, spokes + 1)
+    cells = rings[:, :, None] * spokes + around[:, None] % spokes
+    return _interpolation(cells, ring_shares[:, :, None] * spoke_shares[:, None], len(radii) * spokes)
+
+
+@lru_cache(maxsize=4)
+def _enlargement(size: int, enlarged: int) -> sparse.csr_array:
+    return _interpolation(*_neighbours(np.linspace(0, size - 1, enlarged), size), size)
+
+
+def _neighbours(positions: Array, count: int) -> tuple[Array, Array]:
+    """The (position, 2) samples on either side, and their shares."""
+    below = positions.astype(np.int32).clip(0, count - 2)
+    share = (positions - below).astype(np.float32)
+    return np.column_stack([below, below + 1]), np.column_stack([1 - share, share])
+
+
+def _interpolation(samples: Array, shares: Array, count: int) -> sparse.csr_array:
+    starts = np.arange(0, samples.size + 1, samples[0].size, np.int32)
+    return sparse.csr_array((shares.ravel(), samples.ravel(), starts), (len(samples), count))
