@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shutil
 from pathlib import Path
 
 import h5py
@@ -11,10 +12,11 @@ from PIL import Image
 from scenes import DENSITY, write_scan
 
 from napari_localtomo import InputError, __version__
+from napari_localtomo.core.files import write_failure
 from napari_localtomo.preprocess.options import DetectorOptions
 from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.storage.nexus import read_nexus
-from napari_localtomo.storage.results import load_recipe, save_result
+from napari_localtomo.storage.results import load_recipe, save_recipe, save_result
 from napari_localtomo.workflow.pipeline import Pipeline
 from napari_localtomo.workflow.recipe import Recipe
 
@@ -89,13 +91,67 @@ def test_a_full_disk_leaves_the_earlier_output_and_no_litter(corrected, tmp_path
     def full(descriptor):
         raise OSError(errno.ENOSPC, "full")
 
-    (tmp_path / name).write_bytes(b"earlier")
+    earlier = shutil.copy(RELEASED / name.replace("out", "result-1"), tmp_path / name).read_bytes()
     with pytest.raises(InputError, match="exists"):
         save_result(tmp_path / name, corrected)
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(InputError, match="No space left"):
         save_result(tmp_path / name, corrected, overwrite=True)
-    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [(name, b"earlier")]
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [(name, earlier)]
+
+
+@pytest.mark.parametrize(
+    ("number", "advice"),
+    [
+        (errno.ENOSPC, "Free some space"),
+        (errno.EDQUOT, "larger quota"),
+        (errno.EACCES, "Get permission"),
+        (errno.EROFS, "can be written to"),
+        (errno.EIO, "Check the disk"),
+    ],
+)
+def test_the_advice_on_a_failed_write_fits_its_cause(number, advice):
+    assert advice in str(write_failure(Path("out.h5"), OSError(number, "")))
+
+
+def with_a_dataset_added(path):
+    with h5py.File(shutil.copy(RELEASED / "result-2.h5", path), "r+") as file:
+        file["entry/corrected/segmentation"] = [1]
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("other.h5", write_scan),
+        ("added.h5", with_a_dataset_added),
+        ("frame.tif", lambda path: tifffile.imwrite(path, np.ones((4, 4)))),
+        ("stump.tif", lambda path: path.write_bytes(b"II*")),
+        ("notes.h5", lambda path: path.write_text('{"note": "napari-localtomo recipe"}')),
+        ("link.h5", lambda path: path.symlink_to(RELEASED / "result-2.h5")),
+    ],
+)
+def test_what_we_did_not_write_is_never_replaced(corrected, tmp_path, name, make):
+    make(path := tmp_path / name)
+    before = path.read_bytes()
+    for save, content in ((save_result, corrected), (save_recipe, corrected.recipe)):
+        with pytest.raises(InputError, match="never replaced"):
+            save(path, content, overwrite=True)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in RELEASED.iterdir() if path.is_file()))
+def test_the_files_of_every_release_count_as_ours(tmp_path, name):
+    save_recipe(path := shutil.copy(RELEASED / name, tmp_path / "old"), Recipe(row=7), overwrite=True)
+    assert load_recipe(path).row == 7
+
+
+@pytest.mark.parametrize("name", ["out.tif", "out.h5"])
+def test_a_result_is_replaced_even_if_it_was_cut_short(corrected, tmp_path, name):
+    save_result(path := tmp_path / name, corrected)
+    save_result(path, corrected, overwrite=True)
+    os.truncate(path, (size := path.stat().st_size) // 2)
+    save_result(path, corrected, overwrite=True)
+    assert path.stat().st_size == size
 
 
 @pytest.mark.parametrize("name", ["recipe-1.json", "result-1.tif", "result-1.h5"])

@@ -3,9 +3,10 @@
 import errno
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 
@@ -30,20 +31,31 @@ _REMEDIES = {
 
 def checksum(buffer: bytes | bytearray | memoryview | Array, start: int = 0) -> int:
     """The CRC-32 of contiguous bytes, carried on from `start`. It is zlib's value, in a tenth of zlib's time."""
-    view = memoryview(buffer)  # type: ignore[arg-type]
+    view: Any = memoryview(buffer)  # type: ignore[arg-type]
     return int(imagecodecs.deflate_crc32(view.cast("B"), start)) if view.nbytes else start
 
 
-def check_output(path: Path, inputs: Iterable[Path] = (), overwrite: bool = False) -> None:
-    """Refuse an output that would replace an input, or an earlier output without leave."""
+def check_output(
+    path: Path,
+    inputs: Iterable[Path] = (),
+    overwrite: bool = False,
+    is_ours: Callable[[Path], bool] = lambda path: False,
+) -> None:
+    """Refuse an output that would replace an input, anything that we did not write, or our own file without leave."""
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it, or choose another.")
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input, and inputs are never replaced. Choose another name.")
+    if path.is_symlink():
+        raise InputError(f"{path} is a link, and links are never replaced. Name the file itself, or choose another.")
     if not path.exists():
         return
-    if any(source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"{path} is an input, and inputs are never replaced. Choose another name.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give a file name.")
+    if not path.is_file() or (path.stat().st_size and not is_ours(path)):  # an empty file has nothing to lose
+        raise InputError(
+            f"{path} exists and holds what localtomo did not write, so it is never replaced. Choose another name."
+        )
     if not overwrite:
         raise InputError(f"{path} exists. Choose another name, or pass --overwrite.")
 

@@ -2,8 +2,9 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
@@ -24,7 +25,7 @@ from napari_localtomo.methods.correction import Correction, Exterior, extended_i
 from napari_localtomo.preprocess.sinogram import PreparedSinogram, tilt_shift
 from napari_localtomo.region.pieces import within_view
 from napari_localtomo.region.verdicts import Verdict
-from napari_localtomo.scans.own_files import RESULT_MARK, SOFTWARE
+from napari_localtomo.scans.own_files import RESULT_MARK, SOFTWARE, VOLUME_MARK
 from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text, require_version
 from napari_localtomo.storage.unlocked import HDF5_ERRORS, open_unlocked
 from napari_localtomo.workflow.results import RawRow, SliceResult
@@ -33,6 +34,10 @@ VERSION = 2
 _LARGEST_EXTENDED = 4096  # beyond this the extended image is stored on coarser pixels
 _ESTIMATED = ("estimate", "deviation")
 _REPORTED = ("method", "backend", "sigma", "spacing", "extended_size", "iterations", "misfit", "quantitative")
+_WRITTEN = re.compile(
+    r"entry(/(corrected|fbp|uncertainty|extended|known_region|sinogram)(/(data|x|y|z|values|angle))?"
+    r"|/process(/(program|version|date|(recipe|report)(/(type|data))?))?)?"
+)
 
 
 def start_entry(file: h5py.File, recipe: str) -> h5py.Group:
@@ -108,6 +113,15 @@ def is_result(path: Path) -> bool:
             return RESULT_MARK in file.attrs
     except HDF5_ERRORS:
         return False
+
+
+def is_our_nexus(path: Path) -> bool:
+    """Whether this is a result or a volume to which nobody has added a group or a dataset."""
+    is_marked = False
+    with suppress(*HDF5_ERRORS), open_unlocked(path) as file:  # one that is damaged beyond its mark is ours too
+        is_marked = RESULT_MARK in file.attrs or VOLUME_MARK in file.attrs
+        return is_marked and file.visit_links(lambda name: None if _WRITTEN.fullmatch(name) else name) is None
+    return is_marked
 
 
 def recipe_in_nexus(path: Path) -> bytes:

@@ -1,5 +1,6 @@
 """A slice as a float32 TIFF that Fiji opens at the right pixel size, with its recipe under Image > Show Info."""
 
+import struct
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -43,6 +44,14 @@ def recipe_in_tiff(path: Path) -> str:
             return str((file.imagej_metadata or {})["Info"])
     except (KeyError, ValueError) as error:
         raise InputError(f"{path.name} carries no recipe. Give a recipe, or a result saved by localtomo.") from error
+
+
+def is_our_tiff(path: Path) -> bool:
+    try:
+        with tifffile.TiffFile(path) as file:
+            return file.pages.first.software.startswith(PROGRAM)
+    except (OSError, ValueError, IndexError, struct.error):
+        return False
 
 
 def read_saved_slice(path: Path) -> Image | None:

@@ -1,4 +1,4 @@
-"""Commands that save. The dialog has already asked before a file is replaced."""
+"""Commands that save. The dialog has already asked before a file of ours is replaced, and no other ever is."""
 
 from collections.abc import Callable
 from dataclasses import replace

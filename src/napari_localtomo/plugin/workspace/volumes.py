@@ -1,5 +1,6 @@
 """The command that corrects all rows, and a stored volume as lazy layer data."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -60,14 +61,17 @@ def cancel_volume(workspace: Workspace) -> None:
 
 def volume_layers(volume: Volume) -> list[Any]:
     about, grid = volume.about, volume.about.grid
-    unusual = {*about.report.empty, *about.report.faults}
+    if volume.missing:
+        warnings.warn(volume.damage, stacklevel=2)  # which napari shows as a notification
+    unusual = {*about.report.empty, *about.report.faults, *volume.missing}
     typical = [index for index, row in enumerate(about.rows) if row not in unusual] or [0]
+    lack = f" (damaged: lacks {len(volume.missing)} of {len(about.rows)} slices)" * bool(volume.missing)
     middle = typical[len(typical) // 2]
 
     def options(role: str, plane: np.ndarray, step: float) -> dict[str, Any]:
         pixel = grid.pixel_size or 1.0
         return {
-            "name": NAMES[role],
+            "name": NAMES[role] + lack * (role == "volume"),
             "metadata": {ROLE: role},
             "scale": (about.row_pitch, step * pixel, step * pixel),
             "translate": (about.rows.start * about.row_pitch, *[(step - 1) / 2 * pixel] * 2),

@@ -108,7 +108,9 @@ def open(path: Path) -> Volume:
     about = About.from_json(entry, (path / _RECIPE).read_text(encoding="utf-8"))
     arrays = {dataset["path"]: _array(path / dataset["path"]) for dataset in attributes["multiscales"][0]["datasets"]}
     may_lack = about.report.faults if entry["version"] < _EVERY_CHUNK_SINCE else {}
-    layouts = [(f"{path}/{name}", array.shape[1:], array.chunks[1:]) for name, array in arrays.items()]
+    layouts = [
+        (f"{path}/{name}", array.shape[1:], array.chunks[1:]) for name, array in arrays.items() if _is_as_written(array)
+    ]
     missing = [
         index
         for index, row in enumerate(about.rows)
@@ -204,6 +206,13 @@ def _is_whole(name: str, may_be_absent: bool) -> bool:
         return may_be_absent
 
 
+def _is_as_written(array: zarr.Array, by_row: bool = True) -> bool:
+    """Only Zarr can judge the chunks of an array that another program has packed anew."""
+    stored: Any = array.metadata
+    is_split = array.chunks[0] == 1 or not by_row
+    return is_split and stored.dimension_separator == "/" and isinstance(stored.compressor, Blosc)
+
+
 def _array(path: Path) -> zarr.Array:
     return zarr.open_array(path, mode="r", zarr_format=2)
 
@@ -211,7 +220,7 @@ def _array(path: Path) -> zarr.Array:
 def _uncertainty(path: Path, version: int) -> Array:
     array = _array(path / _UNCERTAINTY)
     names = _chunks(f"{path}/{_UNCERTAINTY}", array.shape, array.chunks)
-    if not all(_is_whole(name, version < _EVERY_CHUNK_SINCE) for name in names):
+    if _is_as_written(array, by_row=False) and not all(_is_whole(name, version < _EVERY_CHUNK_SINCE) for name in names):
         raise ValueError("its uncertainty is missing or cut short")
     return np.asarray(array[:])
 

@@ -80,7 +80,8 @@ def ownership(path: Path) -> Callable[[str], bool]:
             header = file.read(_HEADER)
             # A crash leaves zeros, or a stump too short to name the program.
             is_ruin = not any(header) or (len(header) < _HEADER and header[:2] in (b"II", b"MM"))
-            return (rows is None or int(match[1]) in rows) and (PROGRAM.encode() in header or is_ruin)
+            is_slice = PROGRAM.encode() in header and b"quantitative=" not in header  # which a saved result has
+            return (rows is None or int(match[1]) in rows) and (is_slice or is_ruin)
         return False
 
     return wrote
