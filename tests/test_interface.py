@@ -53,6 +53,7 @@ CHOICES = {
 RUN = "row output overwrite recipe known_disc known_mask known_value reading cleaning phase detector fbp correction"
 FLAGS = {
     "gui": "",
+    "gpu": "size",
     "info": "row reading",
     "correct": f"{RUN} unconstrained",
     "volume": f"{RUN} volume scheduler workers",

@@ -26,6 +26,12 @@ def gui(arguments: Namespace) -> None:
     launch(arguments.file)
 
 
+def gpu(arguments: Namespace) -> int:
+    from napari_localtomo.cli.gpu import check_gpus
+
+    return check_gpus(arguments.size)
+
+
 def info(arguments: Namespace) -> None:
     from napari_localtomo.volume.outputs import is_volume, open_volume
 

@@ -48,6 +48,9 @@ def make_parser() -> argparse.ArgumentParser:
     engine.add_argument("--scheduler", metavar="ADDRESS", help="A dask.distributed scheduler. Default: this computer.")
     engine.add_argument("--workers", type=count, help="Threads on this computer. Default: as cores and memory allow.")
     _add_sections(volume, *SECTIONS)
+
+    gpu = command("gpu", "Check every CUDA GPU against exact truth, and time padded FBP on it and on the CPU.")
+    gpu.add_argument("--size", type=count, default=2048, help="The detector's columns. Default: 2048.")
     return parser
 
 

@@ -2,18 +2,16 @@
 
 from functools import cache
 
-import numpy as np
-
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.core.geometry import even_angles, offsets
+from napari_localtomo.recon.projectors import gpus
 from napari_localtomo.recon.projectors.fourier import FourierProjector
-from napari_localtomo.recon.projectors.protocol import Projector, Rays
+from napari_localtomo.recon.projectors.protocol import Projector, ProjectorFailure, Rays
 
 __all__ = [
     "BACKENDS",
     "Projector",
+    "ProjectorFailure",
     "Rays",
-    "claim_gpu",
     "is_available",
     "make_projector",
     "resolve_backend",
@@ -39,7 +37,7 @@ def is_available(backend: str) -> bool:
 
 def _fault(backend: str) -> str | None:
     if backend == "astra-cuda":
-        return _astra_fault() or _cuda_fault()
+        return _astra_fault() or gpus.why_none()
     return _astra_fault() if backend == "astra-cpu" else None
 
 
@@ -49,16 +47,7 @@ def make_projector(backend: str, rays: Rays) -> Projector:
         return FourierProjector(rays)
     from napari_localtomo.recon.projectors.astra import AstraProjector
 
-    return AstraProjector(rays, cuda=backend == "astra-cuda")
-
-
-def claim_gpu(backend: str, worker: int) -> None:
-    """Give the calling thread, which is the so-manyth worker on its computer, a GPU of its own while they last."""
-    if resolve_backend(backend) == "astra-cuda":
-        from napari_localtomo.recon.projectors.astra import gpu_count, use_gpu
-
-        if (count := gpu_count()) > 1:
-            use_gpu(worker % count)
+    return AstraProjector(rays, gpus.required if backend == "astra-cuda" else None)
 
 
 def view_batches(backend: str, views: int, size: int) -> list[slice]:
@@ -73,24 +62,4 @@ def _astra_fault() -> str | None:
         import napari_localtomo.recon.projectors.astra  # noqa: F401
     except (ImportError, OSError) as error:
         return f"the ASTRA toolbox is not installed or does not load ({error})"
-    return None
-
-
-@cache
-def _cuda_fault() -> str | None:
-    from napari_localtomo.recon.projectors.astra import has_gpu
-
-    if not has_gpu():
-        return "no CUDA GPU was found"
-    rays = Rays(even_angles(48), width=64, center=30.25, size=64)
-    cuda, cpu = make_projector("astra-cuda", rays), make_projector("astra-cpu", rays)
-    y, x = offsets(64)[:, None], offsets(64)
-    image = np.exp(-((y - 9) ** 2 + (x + 5) ** 2) / 50).astype(np.float32)
-    sinogram = cpu.project(image)
-    try:
-        pairs = (cuda.project(image), sinogram), (cuda.backproject(sinogram), cpu.backproject(sinogram))
-    except InputError as error:
-        return f"the GPU failed a self-test ({error.__cause__})"
-    if not all(np.linalg.norm(ours - truth) < 0.05 * np.linalg.norm(truth) for ours, truth in pairs):
-        return "the GPU's projections disagree with the CPU's"
     return None

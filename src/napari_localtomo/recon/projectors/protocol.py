@@ -4,6 +4,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from napari_localtomo.core.arrays import Array, Image, Sinogram
+from napari_localtomo.core.errors import InputError
+
+
+class ProjectorFailure(InputError):
+    """A fault of the backend, such as a GPU out of memory, and not of the data."""
 
 
 @dataclass(frozen=True, eq=False)
