@@ -1,4 +1,6 @@
 import json
+import tracemalloc
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,8 @@ from hypothesis import strategies as st
 
 from napari_localtomo import InputError
 from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.region import known_region
+from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.known_region import DrawnOn, KnownRegion, Shape
 from napari_localtomo.scans import ReadOptions
 from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text
@@ -107,3 +111,78 @@ def test_a_faulty_recipe_is_refused_with_its_cause(old, new, cause):
     with pytest.raises(InputError, match=cause) as error:
         recipe_from_text(TEXT.replace(old, new), "mine.json")
     assert "mine.json" in str(error.value)
+
+
+def with_region(**entries):
+    document = json.loads(TEXT)
+    return json.dumps(document | {"known_region": document["known_region"] | entries})
+
+
+def plane(width, row=0):
+    """Bytes enough to pass for a packed plane, though they would not unpack."""
+    return {"row": row, **CompressedPlane(width, "int64", bytes(width**2 // 100)).to_json()}
+
+
+def polygon(vertices=3, row=None):
+    return {"kind": "polygon", "value": 0, "row": row, "vertices": [[0, 0]] * vertices}
+
+
+ABSURD = {
+    "mask has shape .8192.*slice is 64": lambda: with_region(
+        labels=[plane(8192)], drawn_on={"width": 64, "binning": 1, "unit": "1/cm"}
+    ),
+    "cannot hold a plane": lambda: with_region(labels=[plane(8) | {"width": 30_000}]),
+    "no plane of a slice": lambda: with_region(labels=[plane(8) | {"dtype": "i1," * 10_000}]),
+    "40,000 planes": lambda: with_region(labels=[{}] * 40_000),
+    "200,000 shapes": lambda: with_region(shapes=[{}] * 200_000),
+    "6,000 shapes on one row": lambda: with_region(shapes=[polygon(), polygon(row=3)] * 3000),
+    "30,000 vertices in one shape": lambda: with_region(shapes=[polygon(30_000)]),
+    "vertex must be at most": lambda: with_region(shapes=[polygon() | {"vertices": [[0, 1e200]] * 3}]),
+    "known value must be at most": lambda: TEXT.replace('"value": 0.5', '"value": 1e200'),
+    "Iterations must be at most": lambda: TEXT.replace('"iterations": null', '"iterations": 1000000'),
+    "N₂ must be at most": lambda: TEXT.replace('"extended_size": null', '"extended_size": 1e200'),
+    "Flats must be at most 4,096 char": lambda: TEXT.replace('"flats": null', f'"flats": "{"*/" * 9000}"'),
+    "σ must be a finite": lambda: TEXT.replace('"sigma": null', f'"sigma": {[[0] * 99] * 99}'),
+    "no setting 'kkk": lambda: TEXT.replace('"sigma"', f'"{"k" * 9000}"'),
+    "'49999' is given twice": lambda: "{" + "".join(f'"{n}": 0, ' for n in range(50_000)) + '"49999": 0}',
+    "entries, and the limit": lambda: b"[" + b"[]," * 6_000_000 + b"0]",
+    "damaged.*recursion": lambda: "[" * 100_000,
+}
+
+
+@pytest.mark.parametrize("cause", ABSURD)
+def test_an_absurd_recipe_is_refused_in_a_short_line_and_little_memory(cause):
+    text = ABSURD[cause]()
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=cause) as error:
+            recipe_from_text(text, "mine.json")
+        assert tracemalloc.get_traced_memory()[1] < 30e6
+    finally:
+        tracemalloc.stop()
+    assert len(str(error.value)) < 500
+
+
+def test_a_wide_plane_is_refused_packed_when_it_meets_the_slice():
+    known = recipe_from_text(with_region(labels=[plane(8192)]), "r").known
+    with pytest.raises(InputError, match="the slice is 32 x 32"):
+        known.pieces(SliceGrid(32, 16), 0)
+    with pytest.raises(InputError, match="8192 is damaged"):
+        known.on(0)
+
+
+def test_shapes_are_measured_before_they_are_filled(monkeypatch):
+    monkeypatch.setattr(known_region, "grid_points_in_poly", None)
+    shape = Shape("polygon", ((0, 0), (0, 3e4), (3e4, 0)), 0)
+    with pytest.raises(InputError, match="1000 shapes of Ω would need"):
+        KnownRegion((shape,) * 1000).pieces(SliceGrid(32768, 16384), 0)
+
+
+def test_labels_on_every_row_of_a_large_scan_are_read(monkeypatch):
+    monkeypatch.setattr("napari_localtomo.storage.recipes._TRIED_BYTES", 2**23)
+    labels = np.zeros((2048, 2048), np.uint8)
+    labels[5, 7] = 200
+    packed = CompressedPlane(2048, "uint8", zlib.compress(labels.tobytes(), 9))
+    values = dict.fromkeys(range(1, 20_000), 0.5)
+    known = KnownRegion((), dict.fromkeys(range(2048), packed), values, drawn_on=DrawnOn(2048, 1, "1/cm"))
+    assert recipe_from_text(recipe_to_text(Recipe(known=known)), "r").known.on(2047).label_values == {200: 0.5}

@@ -1,6 +1,7 @@
 """Options that are defined once, for the Python interface, the panel, the command line and the recipe."""
 
 import math
+import reprlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
@@ -8,6 +9,10 @@ from typing import Any, Literal
 import numpy as np
 
 from napari_localtomo.core.errors import InputError
+
+_LARGEST_WHOLE = 1e9  # no count, size or position comes near it, and the product of two fits 64 bits
+_LONGEST_TEXT = 4096  # a path's limit on Linux
+_LONGEST_WORDS = 500_000  # an outline of many thousand vertices
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,8 @@ class Option:
 
     def check(self, value: Any) -> Any:
         """The value as a plain Python object of the right kind."""
+        if isinstance(value, str) and len(value) > (longest := _LONGEST_WORDS if self.parse else _LONGEST_TEXT):
+            raise InputError(f"{self.label} must be at most {longest:,} characters long, not {len(value):,}.")
         if self.parse and isinstance(value, str):
             value = self.parse(value)
         if self.worded and isinstance(value, self.worded):
@@ -45,29 +52,40 @@ class Option:
         if not self.parts:
             return self._check_one(value)
         if not isinstance(value, list | tuple) or len(value) != len(self.parts):
-            raise InputError(f"{self.label} takes {' and '.join(self.parts)}, not {value!r}.")
+            raise InputError(f"{self.label} takes {' and '.join(self.parts)}, not {brief(value)}.")
         return tuple(self._check_one(part) for part in value)
 
     def _check_one(self, value: Any) -> Any:
         if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
             value = value.item()
         if self.choices and value not in self.choices:
-            raise InputError(f"{self.label} must be one of {', '.join(self.choices)}, not {value!r}.")
+            raise InputError(f"{self.label} must be one of {', '.join(self.choices)}, not {brief(value)}.")
         if self.kind in (bool, str):
             if not isinstance(value, self.kind):
-                raise InputError(f"{self.label} must be {'text' if self.kind is str else 'true or false'}: {value!r}.")
+                raise InputError(
+                    f"{self.label} must be {'text' if self.kind is str else 'true or false'}: {brief(value)}."
+                )
             return value
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
-            raise InputError(f"{self.label} must be a finite number, not {value!r}.")
+            raise InputError(f"{self.label} must be a finite number, not {brief(value)}.")
         number = float(value)
         if self.kind is int and not number.is_integer():
             raise InputError(f"{self.label} must be a whole number, not {number:g}.")
         if self.positive and number <= 0:
             raise InputError(f"{self.label} must be above 0, not {number:g}.")
-        if not self.minimum <= number <= self.maximum:
-            bound = f"at least {self.minimum:g}" if number < self.minimum else f"at most {self.maximum:g}"
+        reach = _LARGEST_WHOLE if self.kind is int else math.inf
+        least, most = max(self.minimum, -reach), min(self.maximum, reach)
+        if not least <= number <= most:
+            bound = f"at least {least:g}" if number < least else f"at most {most:g}"
             raise InputError(f"{self.label} must be {bound}, not {number:g}.")
         return self.kind(number)
+
+
+def brief(value: Any) -> str:
+    """A value as a message quotes it, however long or deeply nested it is."""
+    shortened = reprlib.Repr()
+    shortened.maxlevel, shortened.maxstring, shortened.maxother = 2, 80, 80
+    return shortened.repr(value)
 
 
 def option(default: Any, label: str, help: str, kind: type = float, **details: Any) -> Any:

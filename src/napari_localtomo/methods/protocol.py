@@ -14,6 +14,7 @@ from napari_localtomo.region.outline import FORMS, Outline
 from napari_localtomo.region.pieces import Piece
 
 MAX_SPACING_PER_SIGMA = 2.0
+MAX_ITERATIONS = 10_000  # the default is 120, and far more only fit the noise
 ROOM = 1.05
 """An automatic N₂ over the diameter of the disc about the axis that holds the sample."""
 
@@ -48,7 +49,13 @@ class MethodOptions(Options):
         worded=Outline,
     )
     iterations: int | None = option(
-        None, "Iterations", "Conjugate-gradient steps of the iterative method.", int, minimum=1, rare=True
+        None,
+        "Iterations",
+        "Conjugate-gradient steps of the iterative method.",
+        int,
+        minimum=1,
+        maximum=MAX_ITERATIONS,
+        rare=True,
     )
     uniform_phases: bool = option(
         True,

@@ -12,11 +12,13 @@ from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.geometry import LARGEST_VALUE
 from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.core.resources import require_memory
 from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.pieces import TOLERANCE, Piece, make_piece, pieces_from_mask
 
 Point = tuple[float, float]
 Plane = Array | CompressedPlane
+_BYTES_PER_PIXEL = 32  # of a piece: its row, its column and its value, and a copy on the way
 
 
 def parse_value(text: str) -> tuple[float, float]:
@@ -55,12 +57,16 @@ class Shape:
             "ellipse", tuple((row + y * radius, column + x * radius) for y, x in corners), value, None, tolerance
         )
 
-    def pixels(self, width: int) -> tuple[Array, Array]:
-        """The rows and columns of the pixels, in a slice of this width, whose centres the shape covers."""
+    def box(self, width: int) -> tuple[Array, Array]:
+        """The first pixel and the size of the part of a slice of this width that the shape may cover."""
         vertices = np.array(self.vertices)
         first = np.ceil(vertices.min(axis=0).clip(0, width)).astype(int)
-        size = (np.floor(vertices.max(axis=0).clip(-1, width - 1)).astype(int) + 1 - first).clip(0)
-        vertices = vertices - first
+        return first, (np.floor(vertices.max(axis=0).clip(-1, width - 1)).astype(int) + 1 - first).clip(0)
+
+    def pixels(self, width: int) -> tuple[Array, Array]:
+        """The rows and columns of the pixels, in a slice of this width, whose centres the shape covers."""
+        first, size = self.box(width)
+        vertices = np.array(self.vertices) - first
         if self.kind == "polygon":
             inside = grid_points_in_poly(size, vertices)
         else:
@@ -144,6 +150,17 @@ class KnownRegion:
                 f"The values of Ω are in {drawn.unit}, and this slice is in {now.unit}. "
                 "Use the same pixel size as when they were typed, or give them again."
             )
+        self.require_within(now.width)
+
+    def require_within(self, width: int) -> None:
+        """Refuse, without unpacking it, a plane that is wider than the slice."""
+        planes = [*(("known mask", plane) for plane in self.labels.values()), ("image of u₀", self.value_image)]
+        for name, plane in planes:
+            if isinstance(plane, CompressedPlane) and plane.width > width:
+                raise InputError(
+                    f"The {name} has shape {(plane.width,) * 2}, but the slice is {width} x {width}. "
+                    "Give one of the slice's size."
+                )
 
     def pieces(self, grid: SliceGrid, row: int) -> list[Piece]:
         """A piece per shape on this row, then one per label, in attenuation per pixel."""
@@ -152,6 +169,8 @@ class KnownRegion:
         image = None if self.value_image is None else np.asarray(self.value_image)
         if image is not None and image.shape != (width, width):
             raise InputError(f"The image of u₀ has shape {image.shape}, but the slice is {width} x {width}.")
+        covered = sum(int(shape.box(width)[1].prod()) for shape in here.shapes)
+        require_memory(_BYTES_PER_PIXEL * covered, f"The {len(here.shapes)} shapes of Ω", "Draw fewer or smaller ones.")
         parts = [(f"shape {n}", *shape.pixels(width), shape.value) for n, shape in enumerate(here.shapes, start=1)]
         for plane in here.labels.values() if here.label_values else ():
             labelled = pieces_from_mask(plane, here.label_values, width)

@@ -3,7 +3,7 @@
 import glob
 import json
 import re
-import zlib
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,9 @@ import numpy as np
 
 from napari_localtomo import __version__
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.core.options import Option, Options
+from napari_localtomo.core.geometry import LARGEST_VALUE
+from napari_localtomo.core.options import Option, Options, brief
+from napari_localtomo.core.resources import MAX_COLUMNS, require_memory
 from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.known_region import DrawnOn, KnownRegion, Shape
 from napari_localtomo.region.pieces import TOLERANCE
@@ -21,11 +23,18 @@ from napari_localtomo.workflow.recipe import SECTIONS, Recipe
 
 FORMAT, VERSION = "napari-localtomo recipe", 2
 _ROW = Option("A row", "", int, minimum=0)
-_VALUE = Option("A known value", "")
-_VERTEX = Option("A vertex", "", parts=("row", "column"))
+_VALUE = Option("A known value", "", minimum=-LARGEST_VALUE, maximum=LARGEST_VALUE)
+_VERTEX = Option("A vertex", "", parts=("row", "column"), minimum=-1e9, maximum=1e9)
 _KIND = Option("A shape's kind", "", str, choices=("ellipse", "polygon"))
 _COUNT = Option("A size or a label", "", int)
+_TEXT = Option("A path or a unit", "", str)
 _NUMBERS = re.compile(r"\[\n[-+\d.e,\s]*\]")
+# The limits leave room for dozens of shapes, or a thousand vertices, on each row of a 2048³ scan.
+_MAX_ITEMS, _BYTES_PER_ITEM = 10_000_000, 100  # in the whole text, and of each once it is parsed
+_MAX_SHAPES, _MAX_SHAPES_ON_A_ROW = 100_000, 5000
+_MAX_VERTICES, _MAX_VERTICES_OF_A_SHAPE = 3_000_000, 20_000
+_MAX_LABELS = 1_000_000
+_TRIED_BYTES = 2**28  # of planes are unpacked on trial, within a second; damage to the rest shows when they are used
 
 
 def recipe_to_text(recipe: Recipe) -> str:
@@ -45,6 +54,7 @@ def recipe_to_text(recipe: Recipe) -> str:
 
 def recipe_from_text(text: str | bytes, name: str) -> Recipe:
     try:
+        _require_modest(text)
         document = json.loads(text, object_pairs_hook=_without_repeats)
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise InputError("it is JSON, but not one of our recipes. Save a recipe from the panel.")
@@ -56,10 +66,12 @@ def recipe_from_text(text: str | bytes, name: str) -> Recipe:
         }
         source, region = document.get("source"), document["known_region"]
         known = None if region is None else _region_from_json(region)
-        return Recipe(source=source and Path(source), row=_maybe(_ROW, document.get("row")), known=known, **sections)
+        return Recipe(
+            source=source and Path(_TEXT.check(source)), row=_maybe(_ROW, document.get("row")), known=known, **sections
+        )
     except InputError as error:
         raise InputError(f"The recipe in {name} cannot be used: {error}") from error
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, zlib.error) as error:
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{name} is damaged or is not a recipe ({fault}). Correct it, or save it again.") from error
 
@@ -111,14 +123,48 @@ def _values_on_region(known: KnownRegion) -> CompressedPlane:
 def _region_from_json(region: dict[str, Any]) -> KnownRegion:
     _only(region, {"drawn_on", "shapes", "label_values", "label_tolerances", "labels", "value_image"}, "known_region")
     drawn, image = region.get("drawn_on"), region.get("value_image")
-    return KnownRegion(
-        tuple(_shape_from_json(shape) for shape in region.get("shapes", ())),
-        {_maybe(_ROW, plane["row"]): CompressedPlane.from_json(plane, "iu") for plane in region.get("labels", ())},
-        {int(number): _maybe(_VALUE, value) for number, value in region.get("label_values", {}).items()},
+    shapes, planes = region.get("shapes", ()), region.get("labels", ())
+    values, tolerances = region.get("label_values", {}), region.get("label_tolerances", {})
+    _require_few_shapes(shapes)
+    _at_most(len(planes), MAX_COLUMNS, "planes of labels")
+    _at_most(max(len(values), len(tolerances)), _MAX_LABELS, "labels")
+    known = KnownRegion(
+        tuple(_shape_from_json(shape) for shape in shapes),
+        {_maybe(_ROW, plane["row"]): CompressedPlane.from_json(plane, "iu") for plane in planes},
+        {int(number): _maybe(_VALUE, value) for number, value in values.items()},
         image and CompressedPlane.from_json(image, "f"),
-        drawn and DrawnOn(_COUNT.check(drawn["width"]), _COUNT.check(drawn["binning"]), str(drawn["unit"])),
-        {int(number): TOLERANCE.check(value) for number, value in region.get("label_tolerances", {}).items()},
+        drawn and DrawnOn(_COUNT.check(drawn["width"]), _COUNT.check(drawn["binning"]), _TEXT.check(drawn["unit"])),
+        {int(number): TOLERANCE.check(value) for number, value in tolerances.items()},
     )
+    if known.drawn_on:
+        known.require_within(known.drawn_on.width)
+    left = _TRIED_BYTES
+    for plane in (known.value_image, *known.labels.values()):
+        if plane is not None and (left := left - plane.nbytes) >= 0:
+            np.asarray(plane)
+    return known
+
+
+def _require_modest(text: str | bytes) -> None:
+    """Refuse, before parsing it, a text that would swell in memory."""
+    marks: Any = ",[{" if isinstance(text, str) else b",[{"
+    items = sum(text.count(mark) for mark in marks)
+    _at_most(items, _MAX_ITEMS, "entries")
+    require_memory(3 * len(text) + _BYTES_PER_ITEM * items, "reading it", "Check that it is a recipe.")
+
+
+def _require_few_shapes(shapes: list[dict[str, Any]]) -> None:
+    _at_most(len(shapes), _MAX_SHAPES, "shapes")
+    vertices = [len(shape["vertices"]) for shape in shapes]
+    _at_most(sum(vertices), _MAX_VERTICES, "vertices")
+    _at_most(max(vertices, default=0), _MAX_VERTICES_OF_A_SHAPE, "vertices in one shape")
+    rows = Counter(shape.get("row") for shape in shapes)
+    _at_most(rows.pop(None, 0) + max(rows.values(), default=0), _MAX_SHAPES_ON_A_ROW, "shapes on one row")
+
+
+def _at_most(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"it has {count:,} {what}, and the limit is {limit:,}. Simplify Ω, or check the file.")
 
 
 def _shape_from_json(shape: dict[str, Any]) -> Shape:
@@ -136,14 +182,15 @@ def _maybe(option: Option, value: Any) -> Any:
 
 def _only(entries: dict[str, Any], names: set[str], where: str) -> dict[str, Any]:
     """A misspelt setting must not pass for a default."""
-    if unknown := sorted(entries.keys() - names):
-        raise InputError(f"{where} has no setting {unknown[0]!r}. Check its spelling, or upgrade napari-localtomo.")
+    if unknown := entries.keys() - names:
+        name = brief(min(unknown))
+        raise InputError(f"{where} has no setting {name}. Check its spelling, or upgrade napari-localtomo.")
     return entries
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     entries = dict(pairs)
     if len(entries) < len(pairs):
-        names = [name for name, _ in pairs]
-        raise InputError(f"{max(names, key=names.count)!r} is given twice. Delete one.")
+        ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
+        raise InputError(f"{brief(name)} is given twice. Delete one.")
     return entries

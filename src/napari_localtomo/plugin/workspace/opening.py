@@ -152,11 +152,11 @@ def _scan(name: str, source: Any, has_scan: bool, progress: Progress) -> Opened:
 
 def _made_again(name: str, source: Any, recipe: Recipe, progress: Progress) -> Opened:
     pipeline = Pipeline(source)
-    row = pipeline.load(recipe, progress).row
-    can_correct = recipe.known is None or recipe.known.on(row).values
-    result = (pipeline.correct if can_correct else pipeline.reconstruct)(recipe, progress)
+    raw, prepared = pipeline.prepare(recipe, progress)
     if recipe.known:
-        recipe.known.check_against(result.grid)
+        recipe.known.check_against(prepared.grid)  # before any of its labels is unpacked
+    can_correct = recipe.known is None or recipe.known.on(raw.row).values
+    result = (pipeline.correct if can_correct else pipeline.reconstruct)(recipe, progress)
     return _restored(name, pipeline, result)
 
 
