@@ -6,6 +6,7 @@ from qtpy.QtGui import QBrush, QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QSizePolicy, QStyledItemDelegate, QTableWidgetItem
 
 from napari_localtomo.plugin.region.columns import COLUMNS, Cell
+from napari_localtomo.plugin.widgets.parts import literal
 from napari_localtomo.plugin.workspace.region import Part
 from napari_localtomo.plugin.workspace.state import Workspace
 
@@ -77,7 +78,7 @@ class RegionTable:
             item.setData(Qt.ItemDataRole.CheckStateRole, None)
         item.setFlags(flags)
         item.setText(cell.text)
-        item.setToolTip(cell.tooltip)
+        item.setToolTip(literal(cell.tooltip))
         item.setBackground(QBrush(QColor(230, 80, 50, 110)) if cell.alarm else QBrush())
         self.native.blockSignals(False)
 

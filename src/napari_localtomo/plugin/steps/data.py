@@ -4,13 +4,12 @@ from functools import partial
 from pathlib import Path
 
 from magicgui.widgets import SpinBox
-from qtpy.QtWidgets import QFileDialog
 
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.layers.own import full_data, is_users_image
 from napari_localtomo.plugin.samples import SAMPLES
 from napari_localtomo.plugin.widgets.choosers import LayerChooser
-from napari_localtomo.plugin.widgets.dialogs import ask_where
+from napari_localtomo.plugin.widgets.dialogs import ask_for_file, ask_for_folder, ask_where
 from napari_localtomo.plugin.widgets.fields import Fields
 from napari_localtomo.plugin.widgets.frames import FramePager
 from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
@@ -96,17 +95,17 @@ class DataStep(Step):
             self.same_region.block(f"{last.name} had no Ω." if last.region.is_empty else None)
 
     def _browse(self) -> None:
-        if name := QFileDialog.getOpenFileName(self.native, "Open a scan or a saved result")[0]:
-            self.open_path(Path(name))
+        if path := ask_for_file(self.native, "Open a scan or a saved result"):
+            self.open_path(path)
 
     def _browse_folder(self) -> None:
-        if name := QFileDialog.getExistingDirectory(self.native, "Open a folder of frames"):
-            self.open_path(Path(name))
+        if path := ask_for_folder(self.native, "Open a folder of frames"):
+            self.open_path(path)
 
     def _browse_recipe(self) -> None:
         kinds = "Recipes and saved results (*.json *.tif *.tiff *.h5);;All files (*)"
-        if name := QFileDialog.getOpenFileName(self.native, "Load a recipe", "", kinds)[0]:
-            opening.open_recipe(self._workspace, Path(name))
+        if path := ask_for_file(self.native, "Load a recipe", kinds):
+            opening.open_recipe(self._workspace, path)
 
     def _open_layer(self) -> None:
         if (layer := self.layer.layer) is not None:

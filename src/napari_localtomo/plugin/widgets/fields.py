@@ -4,6 +4,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit, Widget
 
+from napari_localtomo.plugin.widgets.dialogs import ask_for_file
 from napari_localtomo.plugin.widgets.parts import ALARM, narrow
 from napari_localtomo.plugin.workspace.settings import OPTIONS, Key, as_text
 from napari_localtomo.plugin.workspace.state import Workspace
@@ -31,7 +32,8 @@ class Field:
             if option.file:
                 self.widget.margins = (0, 0, 0, 0)
                 self.widget.choose_btn.text = "…"
-                self.widget.choose_btn.native.clicked.connect(self._send)
+                self.widget.choose_btn.changed.disconnect()  # from a dialog that would render names as HTML
+                self.widget.choose_btn.changed.connect(lambda: self._browse())
             self.show_chosen(None)
         if self.box is None:
             self.widget.changed.connect(lambda: self._send())
@@ -65,6 +67,12 @@ class Field:
     def show_example(self, example: str) -> None:
         assert self.box is not None
         self.box.native.setPlaceholderText(f"{self.option.unset}, or e.g. {example}")
+
+    def _browse(self) -> None:
+        assert self.box is not None
+        if path := ask_for_file(self.widget.native, self.option.label, start=self.box.value):
+            self.box.value = str(path)
+            self._send()
 
     def _send(self) -> None:
         # Qt reports the end of editing whenever the focus leaves, changed or not.

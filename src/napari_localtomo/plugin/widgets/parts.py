@@ -1,6 +1,7 @@
 """The small pieces that the steps are laid out with."""
 
 from collections.abc import Callable, Iterable, Mapping
+from html import escape
 
 from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, Qt
@@ -31,20 +32,25 @@ def narrow(combo: ComboBox) -> ComboBox:
     return combo
 
 
+def literal(text: str) -> str:
+    """For a tooltip, which has no plain mode: Qt renders it as HTML if it looks like that."""
+    return f'<p style="white-space: pre-wrap">{escape(text)}</p>' if "<" in text or "&" in text else text
+
+
 class Button(PushButton):
     """A button that says why, when it cannot act."""
 
     def __init__(self, text: str, tooltip: str, action: Callable[[], object]) -> None:
-        super().__init__(text=text, tooltip=tooltip)
-        self._purpose = tooltip
+        super().__init__(text=text)
+        self.describe(tooltip)
         self.min_width = 64
         self.changed.connect(lambda: action())
 
     def describe(self, purpose: str) -> None:
-        self.tooltip = self._purpose = purpose
+        self._purpose, self.tooltip = purpose, literal(purpose)
 
     def block(self, reason: str | None) -> None:
-        self.enabled, self.tooltip = reason is None, reason or self._purpose
+        self.enabled, self.tooltip = reason is None, literal(reason or self._purpose)
 
 
 class MenuButton(Button):
