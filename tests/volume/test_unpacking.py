@@ -132,6 +132,7 @@ def test_each_chunk_is_decoded_once_with_the_margins_of_phase_retrieval(tmp_path
     monkeypatch.setattr(unpacking, "_PIECE", 4000)
     phase = PhaseOptions(delta_beta=5, energy=20, distance=10)  # which reaches 8 rows
     job, rows = job_of(tmp_path, lambda folder: hdf5(folder, chunk), phase=phase), range(10, 20)
+    assert chunk[0] > 1 or len(decoded) == 16 + 5  # the sample by which the scan is checked as it opens
     decoded.clear()
     unpack(job, rows)
     for row in range(2, 28):

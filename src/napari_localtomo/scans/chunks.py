@@ -20,8 +20,9 @@ def grain_of(data: h5py.Dataset) -> Shape:
     """The chunk, where it has to be read whole."""
     if data.chunks is None:
         return BY_ROW
-    narrow = data.chunks[-1] < min(data.shape[-1], _SHORT_RUN // data.dtype.itemsize)
-    return (1, 1, *data.chunks)[-3:] if narrow or _filters(data) else BY_ROW
+    frames, rows, columns = (1, 1, *data.chunks)[-3:]
+    narrow = columns < min(data.shape[-1], _SHORT_RUN // data.dtype.itemsize)
+    return (frames, rows, columns) if narrow or _filters(data) else BY_ROW
 
 
 def _filters(data: h5py.Dataset) -> list[filters.Filter]:

@@ -35,7 +35,7 @@ def _unshuffle(data: Any, parameters: tuple[int, ...], size: int) -> Any:
 
 
 def _fletcher32(data: Any, parameters: tuple[int, ...], size: int) -> Any:
-    view = memoryview(data)
+    view: Any = memoryview(data)
     if imagecodecs.h5checksum_fletcher32(view[:-4]) != int.from_bytes(view[-4:], "little"):
         raise ValueError("The chunk has the wrong checksum.")
     return view[:-4]
@@ -77,7 +77,8 @@ def _bitshuffle(data: Any, parameters: tuple[int, ...], size: int) -> Any:
         if packing == _LZ4 and not size % (8 * itemsize) and all(stop - at != whole for at, stop, whole in blocks):
             data = imagecodecs.lz4h5_decode(data)
         else:
-            unpack, view = {_LZ4: imagecodecs.lz4_decode, _ZSTD: imagecodecs.zstd_decode}[packing], memoryview(data)
+            unpack = {_LZ4: imagecodecs.lz4_decode, _ZSTD: imagecodecs.zstd_decode}[packing]
+            view: Any = memoryview(data)
             parts = [unpack(view[start:stop], out=whole) for start, stop, whole in blocks]
             data = b"".join([*parts, view[blocks[-1][1] :]])
     return imagecodecs.bitshuffle_decode(bytes(data), itemsize=itemsize, blocksize=elements)

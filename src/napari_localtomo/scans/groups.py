@@ -1,7 +1,8 @@
 """The series of images that a folder holds, and what their names say that they are."""
 
 import re
-from collections.abc import Set
+from collections import defaultdict
+from collections.abc import Hashable, Set
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import takewhile
@@ -96,15 +97,15 @@ def _is_ours(path: Path) -> bool:
 
 
 def without_outputs(files: list[Path]) -> list[Path]:
-    """Files of one size and one kind of name are taken to be alike, so that few have to be opened."""
-    first: dict[tuple[str, int], Path] = {}
+    """Of images of one size and one kind of name, those in between are opened only if the first or the last is ours."""
+    kinds: dict[Hashable, list[Path]] = defaultdict(list)
+    for file in files:
+        is_image = image_format(file) and file.is_file()
+        kinds[(file.parent, re.sub("[0-9]+", "#", file.name), file.stat().st_size) if is_image else file].append(file)
     is_ours = cache(_is_ours)
-
-    def example(file: Path) -> Path:
-        size = file.stat().st_size if file.exists() else -1
-        return first.setdefault((re.sub("[0-9]+", "#", file.name), size), file)
-
-    return [file for file in files if not is_ours(example(file))]
+    doubted = [file for alike in kinds.values() if is_ours(alike[0]) or is_ours(alike[-1]) for file in alike]
+    ours = set(filter(is_ours, doubted))
+    return [file for file in files if file not in ours]
 
 
 def entries_of(folder: Path) -> list[Path]:
@@ -130,8 +131,8 @@ def grouped(files: list[Path], root: Path) -> list[Group]:
 def groups_under(folder: Path, root: Path) -> list[Group]:
     """The series in a folder, or at the end of a chain of folders such as ccd/pco01."""
     for _ in range(_DEEPEST):
-        if files := image_files(folder):
-            return grouped(files, root)
+        if groups := grouped(image_files(folder), root):
+            return groups
         if len(inner := subfolders(folder)) != 1:
             break
         folder = inner[0]

@@ -21,6 +21,8 @@ from napari_localtomo.scans.virtual import Mapping, box_of
 
 _MAX_DEPTH = 8  # links can form loops
 _MAX_PATHS = 200_000  # as many as a scan may have views; links that branch at every level soon make billions
+# Paths that lead to what another has led to: so many in all, and so many more for each link that the file stores.
+_REPEATS, _REPEATS_EACH = 3000, 4
 _HELD = re.compile(rf"errno = ({errno.EAGAIN}|{errno.EACCES}),|GetLastError\(\) = 33")
 
 
@@ -66,13 +68,27 @@ def get(group: h5py.Group, name: str) -> Any:
         return None
 
 
-def walk(group: h5py.Group, prefix: str = "", above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any]]:
-    """Every path, through links too, with its object; None for a broken link."""
-    for key in group:
-        item = get(group, key)
-        yield f"{prefix}/{key}", item
-        if isinstance(item, h5py.Group) and len(above) < _MAX_DEPTH and item not in above:
-            yield from walk(item, f"{prefix}/{key}", (*above, group))
+def walk(group: h5py.Group, prefix: str = "", levels: int = _MAX_DEPTH + 1) -> Iterator[tuple[str, Any]]:
+    """Every path of up to so many levels, through links too, with its object; None for a broken link."""
+    seen: set[h5py.Group] = set()
+    spare = _REPEATS
+
+    def below(group: h5py.Group, prefix: str, above: tuple[h5py.Group, ...]) -> Iterator[tuple[str, Any]]:
+        nonlocal spare
+        spare += len(group) * (-1 if group in seen else _REPEATS_EACH)
+        seen.add(group)
+        if spare < 0:
+            raise InputError(
+                f"The links in {Path(group.file.filename).name} lead to the same groups by thousands of paths. "
+                "Copy the scan's datasets into a file of their own."
+            )
+        for key in group:
+            item = get(group, key)
+            yield f"{prefix}/{key}", item
+            if isinstance(item, h5py.Group) and len(above) + 1 < levels and item not in above:
+                yield from below(item, f"{prefix}/{key}", (*above, group))
+
+    return below(group, prefix, ())
 
 
 def require_unbroken(file: h5py.File, name: str, depth: int = 0) -> None:
@@ -84,16 +100,27 @@ def require_unbroken(file: h5py.File, name: str, depth: int = 0) -> None:
             group = get(file, parent)
             link = group.get(part, getlink=True) if isinstance(group, h5py.Group) else None
             if isinstance(link, h5py.ExternalLink):
+                if (target := Path(group.file.filename).parent / link.filename).is_file():
+                    with opened(target) as other:  # which tells of a writer's lock, or of damage
+                        _require_shallow(file, depth)
+                        require_unbroken(other, link.path, depth + 1)
                 raise InputError(
                     f"{here} links to {link.filename}, which is missing or lacks {link.path}. "
                     f"Copy that file to where {Path(file.filename).name} expects it."
                 )
             if isinstance(link, h5py.SoftLink):
-                if depth < _MAX_DEPTH:
-                    require_unbroken(file, posixpath.join(parent, link.path), depth + 1)
+                _require_shallow(file, depth)
+                require_unbroken(file, posixpath.join(parent, link.path), depth + 1)
                 raise InputError(f"{here} links to {link.path}, which does not exist. Choose another dataset.")
             return
         parent = here
+
+
+def _require_shallow(file: h5py.File, depth: int) -> None:
+    if depth >= _MAX_DEPTH:
+        raise InputError(
+            f"The links in {Path(file.filename).name} form a loop, or too long a chain. Choose the dataset itself."
+        )
 
 
 def dataset(file: h5py.File, name: str) -> h5py.Dataset:
@@ -147,6 +174,9 @@ class _Stored:
                     "Choose the file that holds the frames themselves."
                 )
         parts = [known[source] for source in dict.fromkeys(sources)]
+        self._source_paths: list[Path] = list(
+            dict.fromkeys(path for part in parts for path in [part._path, *part._source_paths])
+        )
         self._levels: int = max((part._levels + 1 for part in parts), default=0)
         self._reads: int = sum(known[source]._reads for source in sources) or 1
         if self._reads > max(_MAX_PATHS, len(sources)):
@@ -191,6 +221,9 @@ class _Stored:
                 raise InputError(f"{self._path.name} has changed since it was opened. Open it again.")
         wanted = range(*rows.indices(self.shape[1]))
         if self._mappings is None or wanted.step > 1:
+            for path in self._source_paths:
+                with opened(path):  # HDF5 may read a source that it cannot open as zeros
+                    pass
             return read_dataset(data, frames, rows)
         block = np.full((len(frames), len(wanted), self.shape[2]), data.fillvalue, self.dtype)
         for mapping in self._mappings:

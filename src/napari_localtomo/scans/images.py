@@ -1,10 +1,13 @@
 """TIFF, EDF, FITS and NumPy files, alone or in series."""
 
+import gzip
 import math
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -29,6 +32,8 @@ from napari_localtomo.scans.stacks import (
 FORMATS = {".tif": "TIFF", ".tiff": "TIFF", ".edf": "EDF", ".edf.gz": "EDF", ".npy": "NumPy"}
 FORMATS |= dict.fromkeys((".fits", ".fit", ".fts"), "FITS")
 FORMAT_NAMES = "TIFF, EDF, FITS or .npy"
+PROGRAM = "napari-localtomo"
+"""What the Software tag of our own TIFF files begins with."""
 
 
 def image_format(path: Path) -> str | None:
@@ -83,6 +88,8 @@ def _open_tiff(path: Path) -> Stack:
         page = file.pages.first
         if page.samplesperpixel > 1:
             raise ColourImage(f"{path.name} is a colour (RGB) image. Choose the detector's grey-value frames.")
+        if page.software.startswith(PROGRAM):
+            raise InputError(f"{path.name} is a saved result, not a frame. Move it out of the series.")
         series, count = file.series[0], len(file.pages)
         dtype = np.dtype(page.dtype).newbyteorder(file.byteorder)
         shape = tuple(size for size in series.shape[:-2] if size != 1) + series.shape[-2:]
@@ -107,11 +114,28 @@ def _open_tiff(path: Path) -> Stack:
 
 class _EdfFrames(_Described):
     def read(self, frames: Array, rows: slice) -> Array:
-        import fabio
+        from fabio.edfimage import EdfImage
 
         self.require_frame()
-        with spoiling(self.path.name), fabio.open(str(self.path)) as file:
+        with spoiling(self.path.name), EdfImage() as file:
+            file.read(self._content())
+            if file.incomplete_file:
+                raise InputError(f"{self.path.name} is cut short. Copy it again.")
+            if (file.nframes, *file.shape)[-3:] != self.shape and file.shape != self.shape:
+                raise InputError(f"{self.path.name} differs in size from the other frames. Keep frames of one size.")
             return np.stack([file.get_frame(int(frame)).data[rows].copy() for frame in frames])
+
+    def _content(self) -> Any:
+        """fabio would inflate the file once for its headers, and again for its values."""
+        from fabio.fabioutils import BytesIO
+
+        if self.shape[0] == 1 and _is_gzipped(self.path):
+            return BytesIO(gzip.decompress(self.path.read_bytes()))
+        return str(self.path)
+
+
+def _is_gzipped(path: Path) -> bool:
+    return path.suffix.lower() == ".gz"
 
 
 def _open_edf(path: Path) -> Stack:
@@ -131,7 +155,7 @@ def _open_edf(path: Path) -> Stack:
         first, header = frames[0], {key.lower(): value.lower() for key, value in frames[0].header.items()}
         dtype = np.dtype(first.dtype)
         shape = stack_shape(first.shape if len(frames) == 1 else (len(frames), *first.shape), dtype, path.name)
-        packed = not header.get("compression", "no").startswith("no") or path.suffix.lower() == ".gz"
+        packed = not header.get("compression", "no").startswith("no") or _is_gzipped(path)
         if len(frames) == 1 and not packed and "edf_binaryfilename" not in header and "byteorder" in header:
             return PlainStack(
                 path, first.start, shape, dtype.newbyteorder("<" if "low" in header["byteorder"] else ">")
@@ -150,22 +174,44 @@ def _open_npy(path: Path) -> Stack:
     return _Npy(path, stack_shape(array.shape, array.dtype, path.name), array.dtype)
 
 
+def _size(path: Path) -> int:
+    """Of the content. gzip states it in the last four bytes."""
+    size = path.stat().st_size
+    if size < 4 or not _is_gzipped(path):
+        return size
+    with path.open("rb") as file:
+        file.seek(size - 4)
+        return int.from_bytes(file.read(4), "little")
+
+
+@lru_cache(maxsize=64)
+def _open_unchanged(path: Path, size: int, changed: int) -> Stack:
+    """For files of many frames, whose headers take longer to read than a few of the frames."""
+    return open_image(path)
+
+
 class Series:
     """The frames of several files, one after the other."""
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._paths = paths
-        first = open_image(paths[0])
+        self._first = first = open_image(paths[0])
         self._frame, self.dtype = first.shape[1:], first.dtype
         # A header is needed now only where the file's size suggests that it differs from the first.
         with reading(paths[0].parent.name):
-            sizes = [path.stat().st_size for path in paths]
+            sizes = [_size(path) for path in paths]
         stacks = [first if size == sizes[0] else self._open(path) for path, size in zip(paths, sizes, strict=True)]
         self._counts = [stack.shape[0] for stack in stacks]
         self.shape, self.grain = (sum(self._counts), *self._frame), coarsest([stack.grain for stack in stacks])
 
-    def _open(self, path: Path) -> Stack:
-        stack = open_image(path)
+    def _open(self, path: Path, frames: int | None = None) -> Stack:
+        """`frames` is how many the file is known to hold."""
+        if frames == 1 and isinstance(self._first, _EdfFrames) and _is_gzipped(path):
+            return replace(self._first, path=path, shape=(1, *self._frame))  # it is checked as it is inflated
+        if frames and frames > 1:
+            stack = _open_unchanged(path, (status := path.stat()).st_size, status.st_mtime_ns)
+        else:
+            stack = open_image(path)
         if stack.shape[1:] != self._frame:
             raise InputError(
                 f"{path.name} is {stack.shape[1]} x {stack.shape[2]} pixels, but {self._paths[0].name} is "
@@ -180,5 +226,5 @@ class Series:
 
     def _read(self, index: int, frames: Array, rows: slice) -> Array:
         with spoiling(self._paths[index].name):
-            stack = self._open(self._paths[index])
+            stack = self._open(self._paths[index], self._counts[index])
         return stack.read(frames, rows)

@@ -1,6 +1,5 @@
 """From a path or an array, and the user's choices, to a scan."""
 
-import glob
 import re
 from os import PathLike
 from pathlib import Path
@@ -22,6 +21,7 @@ from napari_localtomo.scans.layouts import read_hdf5
 from napari_localtomo.scans.options import ReadOptions
 from napari_localtomo.scans.orientation import transposed_sinogram
 from napari_localtomo.scans.own_files import is_output
+from napari_localtomo.scans.patterns import matching_paths
 from napari_localtomo.scans.raw import RawScan, References, choice_needed
 from napari_localtomo.scans.references import add_references_beside, use_references, warn_of_unused
 from napari_localtomo.scans.scan import Scan
@@ -132,13 +132,10 @@ def _own_frames(raw: RawScan, ranges: str, role: str, options: ReadOptions) -> S
 
 
 def _locate(name: str, scan: Path | None) -> list[Path]:
-    """The files of that name or pattern, from the working folder or else in or beside the scan."""
+    """The files of that name or pattern, but for our outputs, from the working folder or else in or beside the scan."""
     for base in [Path.cwd(), *([scan, scan.parent] if scan else [])]:
-        path = base / Path(name).expanduser()
-        if path.exists():
-            return [path]
-        if matches := sorted(glob.glob(str(Path(name).expanduser()), root_dir=base)):  # noqa: PTH207  (may be absolute)
-            return [base / match for match in matches]
+        if matches := without_outputs(matching_paths(name, base)):
+            return matches
     return []
 
 

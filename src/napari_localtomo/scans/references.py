@@ -19,6 +19,7 @@ from napari_localtomo.scans.groups import (
     is_role_word,
     own_words,
     subfolders,
+    without_outputs,
     words_of,
 )
 from napari_localtomo.scans.images import Series, open_image
@@ -124,11 +125,9 @@ def _numbers(name: str) -> dict[str, int]:
 
 def _names_a_neighbour(group: Group, scan: Path) -> bool:
     """As flats/sand_001.tif does, beside rock/ and sand/."""
-    names = {other.stem.lower() for other in entries_of(scan.parent) if other != scan}
     name = group.files[0].name.lower()
-    return any(
-        re.match(rf"{re.escape(other)}[ _.-]", name) for other in names if not any(map(is_role_word, words_of(other)))
-    )
+    named = [other for other in entries_of(scan.parent) if re.match(rf"{re.escape(other.stem.lower())}[ _.-]", name)]
+    return any(other != scan and not any(map(is_role_word, words_of(other.stem))) for other in without_outputs(named))
 
 
 def warn_of_unused(raw: RawScan, path: Path, inside: list[Group], options: ReadOptions) -> None:

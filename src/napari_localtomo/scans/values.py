@@ -1,5 +1,7 @@
 """What the pixels hold, judged once from a fixed sample of the scan."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.geometry import unusable
 from napari_localtomo.scans.defects import SAMPLE_VIEWS, spread
-from napari_localtomo.scans.stacks import Stack, read_all
+from napari_localtomo.scans.stacks import Selection, Stack, read_all
 
 MAX_LINE_INTEGRAL = 20  # no detector measures a transmission of exp(-20)
 _MAX_TRANSMISSION = 1.2  # above 1 by noise and beam drift
@@ -39,17 +41,29 @@ def take_sample(views: Stack, flats: Stack | None = None, darks: Stack | None = 
     """Up to three rows of a few views and of all flats and darks, with 0 for what is not finite."""
     count, height, _ = views.shape
     rows, failures = [], []
-    for row in sorted({height // 4, height // 2, 3 * height // 4}):
-        part = slice(row, row + 1)
+    chosen = sorted({height // 4, height // 2, 3 * height // 4})
+    of_views = _row_reader(Selection(views, spread(count)), chosen)
+    of_references = [None if stack is None else _row_reader(stack, chosen) for stack in (flats, darks)]
+    for row in chosen:
         try:
-            references = [None if stack is None else _finite(read_all(stack, part)) for stack in (flats, darks)]
-            rows.append(Counts(_finite(views.read(spread(count), part)), *references))
+            references = [None if read is None else _finite(read(row)) for read in of_references]
+            rows.append(Counts(_finite(of_views(row)), *references))
         except InputError as error:  # one damaged row must not cost the others
             failures.append(error)
     if not rows:
         raise failures[0]
     alive = [counts for counts in rows if counts.views.any()] or rows
     return Counts._make(None if same[0] is None else np.concatenate(same, 1) for same in zip(*alive, strict=True))
+
+
+def _row_reader(stack: Stack, rows: list[int]) -> Callable[[int], Array]:
+    """Reads one of these rows. Frames that are decoded whole are decoded once for them all."""
+    if stack.grain[0] == 1 and stack.grain[1] >= stack.shape[1] > 1:
+        span, places = slice(rows[0], rows[-1] + 1), np.subtract(rows, rows[0])
+        with suppress(InputError):  # some of the rows may be sound
+            block = np.concatenate([stack.read(np.array([frame]), span)[:, places] for frame in range(stack.shape[0])])
+            return lambda row: block[:, [rows.index(row)]]
+    return lambda row: read_all(stack, slice(row, row + 1))
 
 
 def _finite(values: Array) -> Array:

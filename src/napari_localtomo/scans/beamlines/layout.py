@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol
@@ -12,6 +11,7 @@ import numpy as np
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.scans.groups import PERHAPS_FLATS, Group, own_words
 from napari_localtomo.scans.names import Numbered, natural, split_series
+from napari_localtomo.scans.patterns import matching_names
 from napari_localtomo.scans.raw import choice_needed, listed
 
 _SCAN_WORD = re.compile("tomo|proj|sino", re.IGNORECASE)
@@ -33,9 +33,8 @@ class Listing:
         folder, groups = self.folder, sorted(self.groups, key=lambda group: -len(group.files))
         names = listed([str(group) for group in groups])
         if self.pattern is not None:
-            files = [
-                f for group in groups for f in group.files if fnmatch(f.relative_to(folder).as_posix(), self.pattern)
-            ]
+            every = [file.relative_to(folder).as_posix() for group in groups for file in group.files]
+            files = [folder / name for name in matching_names(every, self.pattern)]
             if not files:
                 problem = f"No frame in {folder.name} matches {self.pattern}"
                 raise choice_needed(problem, "data_path", f"to one of {names}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
-from napari_localtomo.scans.hdf5 import get, text
+from napari_localtomo.scans.hdf5 import get, text, walk
 from napari_localtomo.scans.layouts.datasets import Paths, first, read_datasets
 from napari_localtomo.scans.layouts.other import find_frames
 from napari_localtomo.scans.options import ReadOptions
@@ -27,15 +27,11 @@ PATHS = Paths(
 
 def entries(file: h5py.File) -> list[str]:
     found = []
-    for name in file:
-        if not isinstance(group := get(file, name), h5py.Group):
-            continue
-        inner = {f"/{name}/{key}": get(group, key) for key in group}
-        for path, item in {f"/{name}": group, **inner}.items():
-            if isinstance(item, h5py.Group):
-                definition = get(item, "definition")
-                if text(item.attrs.get("definition") if definition is None else definition) == "NXtomo":
-                    found.append(path)
+    for path, item in walk(file, levels=2):
+        if isinstance(item, h5py.Group):
+            definition = get(item, "definition")
+            if text(item.attrs.get("definition") if definition is None else definition) == "NXtomo":
+                found.append(path)
     return found
 
 
