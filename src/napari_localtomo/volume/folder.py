@@ -1,34 +1,18 @@
 """The work folder beside an output, and the moment at which the output gets its name."""
 
-import hashlib
-import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 
 from napari_localtomo.core.errors import InputError, OutputExists
-from napari_localtomo.scans import Scan
-from napari_localtomo.storage.recipes import recipe_to_text
 from napari_localtomo.volume.job import WORK_SUFFIX
 from napari_localtomo.volume.lock import LOCK, held
 from napari_localtomo.volume.outputs import is_volume
 from napari_localtomo.volume.ownership import DISCARDED, REPLACED, RUN_FOLDER, volume_contents, work_contents
-from napari_localtomo.workflow.recipe import Recipe
 
 _NAMED_FILES = 5  # as many as fit a line
-
-
-def fingerprint(recipe: Recipe, scan: Scan) -> str:
-    """A digest of all that decides a volume: the settings, the software's version and the scan's files."""
-    files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in scan.paths if path.is_file()]
-    digest = hashlib.sha256((recipe_to_text(replace(recipe, row=None)) + json.dumps([files, scan.shape])).encode())
-    for row in () if recipe.source else range(scan.shape[1]):  # an array has no date to go by
-        with suppress(InputError):  # the run reports a bad row
-            digest.update(scan.sinogram(row).tobytes())
-    return digest.hexdigest()[:16]
 
 
 def check_target(output: Path, inputs: list[Path], overwrite: bool) -> None:
