@@ -140,7 +140,7 @@ ABSURD = {
     "vertex must be at most": lambda: with_region(shapes=[polygon() | {"vertices": [[0, 1e200]] * 3}]),
     "known value must be at most": lambda: TEXT.replace('"value": 0.5', '"value": 1e200'),
     "Iterations must be at most": lambda: TEXT.replace('"iterations": null', '"iterations": 1000000'),
-    "N₂ must be at most": lambda: TEXT.replace('"extended_size": null', '"extended_size": 1e200'),
+    "row must be at most": lambda: with_region(shapes=[polygon(row=1e200)]),
     "Flats must be at most 4,096 char": lambda: TEXT.replace('"flats": null', f'"flats": "{"*/" * 9000}"'),
     "σ must be a finite": lambda: TEXT.replace('"sigma": null', f'"sigma": {[[0] * 99] * 99}'),
     "no setting 'kkk": lambda: TEXT.replace('"sigma"', f'"{"k" * 9000}"'),
@@ -169,6 +169,11 @@ def test_a_wide_plane_is_refused_packed_when_it_meets_the_slice():
         known.pieces(SliceGrid(32, 16), 0)
     with pytest.raises(InputError, match="8192 is damaged"):
         known.on(0)
+
+
+def test_a_disc_too_large_for_a_recipe_is_refused():
+    with pytest.raises(InputError, match="known disc needs"):
+        Shape.disc(1e200, 3, 1e200, 0)
 
 
 def test_shapes_are_measured_before_they_are_filled(monkeypatch):

@@ -10,7 +10,6 @@ import numpy as np
 
 from napari_localtomo.core.errors import InputError
 
-_LARGEST_WHOLE = 1e9  # no count, size or position comes near it, and the product of two fits 64 bits
 _LONGEST_TEXT = 4096  # a path's limit on Linux
 _LONGEST_WORDS = 500_000  # an outline of many thousand vertices
 
@@ -73,10 +72,8 @@ class Option:
             raise InputError(f"{self.label} must be a whole number, not {number:g}.")
         if self.positive and number <= 0:
             raise InputError(f"{self.label} must be above 0, not {number:g}.")
-        reach = _LARGEST_WHOLE if self.kind is int else math.inf
-        least, most = max(self.minimum, -reach), min(self.maximum, reach)
-        if not least <= number <= most:
-            bound = f"at least {least:g}" if number < least else f"at most {most:g}"
+        if not self.minimum <= number <= self.maximum:
+            bound = f"at least {self.minimum:g}" if number < self.minimum else f"at most {self.maximum:g}"
             raise InputError(f"{self.label} must be {bound}, not {number:g}.")
         return self.kind(number)
 

@@ -6,8 +6,6 @@ from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.options import Options, option
 
 MAX_TILT = 10  # degrees
-# Each is far beyond any experiment, and keeps the phase filter's length finite.
-_MAX_DELTA_BETA, _MAX_ENERGY, _MAX_DISTANCE = 1e9, 1e6, 1e7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +105,6 @@ class PhaseOptions(Options):
         "Phase δ/β",
         "Retrieve the phase by Paganin's filter, with this δ/β of the sample's material.",
         positive=True,
-        maximum=_MAX_DELTA_BETA,
         unset="off",
         rare=True,
     )
@@ -116,7 +113,6 @@ class PhaseOptions(Options):
         "Energy",
         "Of the beam, in keV, for phase retrieval.",
         positive=True,
-        maximum=_MAX_ENERGY,
         unset="from file",
         rare=True,
         unit="keV",
@@ -126,7 +122,6 @@ class PhaseOptions(Options):
         "Distance",
         "From the sample to the detector, in mm, for phase retrieval.",
         positive=True,
-        maximum=_MAX_DISTANCE,
         unset="from file",
         rare=True,
         unit="mm",

@@ -18,6 +18,8 @@ from napari_localtomo.region.pieces import TOLERANCE, Piece, make_piece, pieces_
 
 Point = tuple[float, float]
 Plane = Array | CompressedPlane
+FARTHEST = 1e15
+"""Of a vertex, in pixels: far outside any slice, and far from overflowing when it is squared."""
 _BYTES_PER_PIXEL = 32  # of a piece: its row, its column and its value, and a copy on the way
 
 
@@ -50,7 +52,7 @@ class Shape:
 
     @classmethod
     def disc(cls, row: float, column: float, radius: float, value: float | None, tolerance: float = 0.0) -> "Shape":
-        if not (np.isfinite([row, column, radius]).all() and radius > 0):
+        if not ((np.abs([row, column, radius]) < FARTHEST / 2).all() and radius > 0):
             raise InputError(f"A known disc needs a position and a radius above 0, not {row:g} {column:g} {radius:g}.")
         corners = ((-1, -1), (-1, 1), (1, 1), (1, -1))
         return cls(

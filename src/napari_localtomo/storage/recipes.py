@@ -16,15 +16,15 @@ from napari_localtomo.core.geometry import LARGEST_VALUE
 from napari_localtomo.core.options import Option, Options, brief
 from napari_localtomo.core.resources import MAX_COLUMNS, require_memory
 from napari_localtomo.region.compressed import CompressedPlane
-from napari_localtomo.region.known_region import DrawnOn, KnownRegion, Shape
+from napari_localtomo.region.known_region import FARTHEST, DrawnOn, KnownRegion, Shape
 from napari_localtomo.region.pieces import TOLERANCE
 from napari_localtomo.scans.own_files import SOFTWARE
 from napari_localtomo.workflow.recipe import SECTIONS, Recipe
 
 FORMAT, VERSION = "napari-localtomo recipe", 2
-_ROW = Option("A row", "", int, minimum=0)
+_ROW = Option("A row", "", int, minimum=0, maximum=FARTHEST)
 _VALUE = Option("A known value", "", minimum=-LARGEST_VALUE, maximum=LARGEST_VALUE)
-_VERTEX = Option("A vertex", "", parts=("row", "column"), minimum=-1e9, maximum=1e9)
+_VERTEX = Option("A vertex", "", parts=("row", "column"), minimum=-FARTHEST, maximum=FARTHEST)
 _KIND = Option("A shape's kind", "", str, choices=("ellipse", "polygon"))
 _COUNT = Option("A size or a label", "", int)
 _TEXT = Option("A path or a unit", "", str)
