@@ -47,3 +47,9 @@ def test_a_tooltip_shows_a_name_as_it_is(qtbot, tell):
     tell(button, f"{NAME} had no Ω.")
     page.setHtml(button.native.toolTip())
     assert page.toPlainText() == f"{NAME} had no Ω."
+
+
+def test_a_field_browses_with_that_dialog(user, tmp_path, monkeypatch):
+    monkeypatch.setattr("napari_localtomo.plugin.widgets.fields.ask_for_file", lambda *_, start: tmp_path / "flats.tif")
+    user.controls.fields["reading", "flats"].widget.choose_btn.native.click()
+    assert user.workspace.settings.entries["reading", "flats"] == str(tmp_path / "flats.tif")
