@@ -59,16 +59,24 @@ def damage(path, corner):
 def test_the_usual_filters_are_undone_without_h5py(tmp_path, monkeypatch, how):
     monkeypatch.delattr(h5py.Dataset, "__getitem__")
     noise = np.random.default_rng(0).integers(0, 2**16, COUNTS.shape, np.uint16)  # which filters skip, or store raw
-    nearly = noise & 0x7FFF  # some of whose blocks come out exactly as long as they went in
     frames = np.array([0, 3, 4, 11])
     for values, chunk in (
         (COUNTS, (1, 45, 131)),
         (COUNTS.astype(">f4")[..., :128], (4, 15, 64)),
         (noise, (1, 45, 131)),
-        (nearly[..., :128], (4, 45, 128)),
     ):
         stack = stack_of(store(tmp_path / "scan.h5", values, chunks=chunk, **how))
         np.testing.assert_array_equal(stack.read(frames, slice(7, 45)), values[frames, 7:])
+
+
+def test_a_bitshuffled_block_that_is_packed_to_its_own_size_is_still_unpacked(tmp_path):
+    values = np.random.default_rng(0).integers(0, 2**16, (1, 64, 4096), np.uint16)  # a block in each row
+    for row in range(64):
+        values[0, row, : 8 * row] &= 0xFFFE
+    with h5py.File(store(tmp_path / "scan.h5", values, **hdf5plugin.Bitshuffle())) as file:
+        blocks = filters._blocks(file["data"].id.read_direct_chunk((0, 0, 0))[1], values.nbytes, 16)[1]
+    assert any(stop - start == whole for start, stop, whole in blocks)
+    np.testing.assert_array_equal(stack_of(tmp_path / "scan.h5").read(np.arange(1), slice(None)), values)
 
 
 @pytest.mark.parametrize("how", [hdf5plugin.BZip2(), {"scaleoffset": 0}, {}], ids=["bzip2", "scale-offset", "gzip"])
