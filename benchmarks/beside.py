@@ -31,9 +31,18 @@ print(json.dumps([whole, min(timeit.repeat(lambda: prepared.correct(mask, 0), nu
 """
 
 
-def timed(source, case):
+def source_of(commit, folder):
+    """The package's source as it was at a commit, unpacked into a folder."""
+    archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder / "src"
+
+
+def run_on(source, program, *arguments):
+    """What a program prints, as JSON, when it imports the package from this source."""
     environment = {**os.environ, "PYTHONPATH": str(source)}
-    return json.loads(subprocess.check_output([sys.executable, "-c", TIMED, case], env=environment))
+    return json.loads(subprocess.check_output([sys.executable, "-c", program, *arguments], env=environment))
 
 
 def main():
@@ -44,11 +53,9 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", arguments.commit, "src"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
+        sources = source_of(arguments.commit, Path(folder)), ROOT / "src"
         np.savez(case := Path(folder) / "case.npz", *make_case(arguments.columns, arguments.views))
-        turns = [[timed(root / "src", case) for root in (Path(folder), ROOT)] for _ in range(arguments.repeats)]
+        turns = [[run_on(source, TIMED, case) for source in sources] for _ in range(arguments.repeats)]
     print(f"| Task | {arguments.commit} (s) | Now (s) | Ratio |\n|---|---:|---:|---:|")
     for task, (before, now) in zip(("Whole correction", "Redraw"), np.min(turns, axis=0).T, strict=True):
         print(f"| {task} | {before:.3g} | {now:.3g} | {now / before:.2f} |")

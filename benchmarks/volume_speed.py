@@ -1,34 +1,44 @@
-"""Time a volume per row, beside our padded FBP in the same run, and measure its memory at two heights.
+"""Time a volume's row, from raw counts to the written OME-Zarr, beside an earlier commit that takes turns with it.
 
-python benchmarks/volume_speed.py [--columns 2048] [--views 1800] [--rows 44] [--folder DIR]
+python benchmarks/volume_speed.py [--commit d8c3212] [--columns 2048] [--views 1800] [--rows 96] [--repeats 3]
 
-It needs about 15 GB of disk at the defaults. Ω is three discs on one row in twenty.
+Ω is three discs on one row in twenty. Each turn is a new process, whose imports are not timed.
 """
 
 import argparse
-import resource
+import json
+import os
 import shutil
 import tempfile
-import time
-import timeit
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
-from multiprocessing import get_context
 from pathlib import Path
 
 import h5py
 import numpy as np
+from beside import ROOT, run_on, source_of
 
-from napari_localtomo import padded_fbp
 from napari_localtomo.core.geometry import even_angles
 from napari_localtomo.core.resources import threads
 from napari_localtomo.phantoms import porous_sample
-from napari_localtomo.region.known_region import KnownRegion, Shape
-from napari_localtomo.scans import Scan
-from napari_localtomo.volume.job import Job
-from napari_localtomo.volume.outputs import ome_zarr
+
+TIMED = """
+import json, resource, sys, time
+from dataclasses import replace
+from pathlib import Path
 from napari_localtomo.volume.run import correct_volume
-from napari_localtomo.workflow.recipe import Recipe, VolumeOptions
+try:
+    from napari_localtomo.region.known_region import KnownRegion, Shape
+    from napari_localtomo.workflow.recipe import Recipe
+except ImportError:  # where the first release has them
+    from napari_localtomo.recipe import Recipe
+    from napari_localtomo.shapes import KnownRegion, Shape
+
+scan, rows, discs = Path(sys.argv[1]), int(sys.argv[2]), json.loads(sys.argv[3])
+shapes = tuple(replace(Shape.disc(*disc), row=row) for row in range(10, rows, 20) for disc in discs)
+wall, cpu = time.perf_counter(), time.process_time()
+correct_volume(scan, Recipe(known=KnownRegion(shapes)), scan.with_name("out.zarr"))
+wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+print(json.dumps([wall / rows, cpu / rows, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6]))
+"""
 
 
 def write_scan(path, sinogram, rows):
@@ -38,51 +48,43 @@ def write_scan(path, sinogram, rows):
         data = file.create_dataset("exchange/data", (views, rows, columns), np.uint16)
         for view, counts in enumerate(50_000 * np.exp(-sinogram)):
             data[view] = counts + np.sqrt(counts) * rng.standard_normal((rows, columns), np.float32)
-        file["exchange/data_white"] = np.full((1, rows, columns), 50_000, np.uint16)
+        file["exchange/data_white"] = np.full((10, rows, columns), 50_000, np.uint16)
+        file["exchange/data_dark"] = np.zeros((10, rows, columns), np.uint16)
         file["exchange/theta"] = np.degrees(even_angles(views))
 
 
-def timed(function, spent):
-    def wrapper(*arguments, **options):
-        start = time.perf_counter()
-        try:
-            return function(*arguments, **options)
-        finally:
-            spent.append(time.perf_counter() - start)
-
-    return wrapper
-
-
-def run(scan, discs, rows):
-    """Seconds per row in all, and in reading and writing; and the peak memory in GB."""
-    spent = []
-    for owner, name in ((Scan, "read_rows"), (Job, "save"), (Job, "load"), (Job, "drop"), (ome_zarr, "write")):
-        setattr(owner, name, timed(getattr(owner, name), spent))
-    shapes = tuple(replace(Shape.disc(*disc), row=row) for row in range(10, rows, 20) for disc in discs)
-    recipe, output = Recipe(known=KnownRegion(shapes), volume=VolumeOptions(rows=(0, rows))), scan.with_name("out.zarr")
-    seconds = timeit.timeit(lambda: correct_volume(scan, recipe, output, workers=threads()), number=1)
-    shutil.rmtree(output)
-    return seconds / rows, sum(spent) / threads() / rows, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+def timed(source, scan, rows, discs):
+    figures = run_on(source, TIMED, scan, str(rows), json.dumps(discs))
+    shutil.rmtree(scan.with_name("out.zarr"))
+    return figures
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--commit", default="d8c3212")
     parser.add_argument("--columns", type=int, default=2048)
     parser.add_argument("--views", type=int, default=1800)
-    parser.add_argument("--rows", type=int, default=44, help="of the smaller volume; the larger has ten times as many")
-    parser.add_argument("--folder")
+    parser.add_argument("--rows", type=int, default=96)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--folder", help="where the scan and the volume are written")
     arguments = parser.parse_args()
+    # Left to itself, the first release loses its limit on BLAS's threads in some runs, which would flatter the ratio.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     sample = porous_sample(arguments.columns, arguments.views)
-    print(f"{arguments.columns} columns x {arguments.views} views, {threads()} cores\n")
-    print("| Rows | Seconds per row | Without reading and writing | Over padded FBP | Peak memory (GB) |")
-    print("|---:|---:|---:|---:|---:|")
     with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
-        write_scan(scan := Path(folder) / "scan.h5", sample.sinogram, 10 * arguments.rows)
-        for rows in (arguments.rows, 10 * arguments.rows):
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                total, moving, memory = pool.submit(run, scan, sample.known_discs, rows).result()
-            fbp = np.median(timeit.repeat(lambda: padded_fbp(sample.sinogram), number=1, repeat=9))
-            print(f"| {rows} | {total:.2f} | {total - moving:.2f} | {(total - moving) / fbp:.2f} | {memory:.2f} |")
+        write_scan(scan := Path(folder) / "scan.h5", sample.sinogram, arguments.rows)
+        sources = source_of(arguments.commit, Path(folder)), ROOT / "src"
+        turns = np.array(
+            [
+                [timed(source, scan, arguments.rows, sample.known_discs) for source in sources]
+                for _ in range(arguments.repeats)
+            ]
+        )
+    print(f"{arguments.columns} columns x {arguments.views} views x {arguments.rows} rows, {threads()} cores\n")
+    print(f"| Median (least to most) | {arguments.commit} | Now | Ratio |\n|---|---:|---:|---:|")
+    for name, pair in zip(("Seconds per row", "CPU seconds per row", "Peak memory (GB)"), turns.T, strict=True):
+        before, now = (f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})" for values in pair)
+        print(f"| {name} | {before} | {now} | {np.median(pair[1]) / np.median(pair[0]):.2f} |")
 
 
 if __name__ == "__main__":

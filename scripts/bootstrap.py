@@ -105,7 +105,7 @@ def install_project(extras):
     if not succeeds(python, "-m", "pip", "--version"):
         make_environment()
     print(f"Installing into {VENV}. The first time takes a few minutes.", flush=True)
-    if call(python, "-m", "pip", "install", "--quiet", "--editable", f".[{extras}]", cwd=ROOT):
+    if call(python, "-m", "pip", "install", "--quiet", "--no-compile", "--editable", f".[{extras}]", cwd=ROOT):
         sys.exit(f"pip failed: see above. The same command carries on; to start afresh, delete {VENV}.")
     stamp.write_text(wanted)
 

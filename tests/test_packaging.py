@@ -13,7 +13,7 @@ from packaging.utils import canonicalize_name
 from napari_localtomo import __version__
 
 ROOT = Path(__file__).parents[1]
-LOADED_BY_OTHERS = {"bermuda", "imagecodecs"}
+LOADED_BY_OTHERS = {"bermuda"}
 
 
 def imported_modules():

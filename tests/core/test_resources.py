@@ -1,5 +1,8 @@
 """Limits of control groups, on a made-up tree of them."""
 
+import os
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import psutil
@@ -70,3 +73,26 @@ def test_a_quota_of_cpu_time_narrows_the_threads(groups, monkeypatch, line, syst
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     groups(line, "/", system, files)
     assert threads() == cores
+
+
+def test_blas_stays_limited_when_the_first_user_is_not_the_last():
+    # In a process of its own, since the tests run with one BLAS thread anyway.
+    program = """
+from concurrent.futures import ThreadPoolExecutor
+import numpy, threadpoolctl
+from napari_localtomo.core.resources import one_blas_thread
+
+def count():
+    return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas")
+
+before, first, second = count(), one_blas_thread(), one_blas_thread()
+with ThreadPoolExecutor(1) as other:
+    other.submit(first.__enter__).result()
+    with second:
+        other.submit(first.__exit__, None, None, None).result()
+        assert count() == 1
+    assert count() == before
+    with one_blas_thread():
+        assert count() == 1
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, env={**os.environ, "OPENBLAS_NUM_THREADS": "2"})

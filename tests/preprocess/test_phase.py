@@ -94,8 +94,8 @@ def test_zingers_go_before_the_filter_spreads_them(rod):
 def test_a_slice_reads_only_the_rows_in_reach_and_a_new_centre_reads_none(monkeypatch):
     pipeline, read = Pipeline(np.full((12, 200, 64), 0.5)), []
     scan = pipeline.scan(RECIPE)
-    read_rows = scan.read_rows
-    monkeypatch.setattr(scan, "read_rows", lambda *rows: read.extend(range(*rows)) or read_rows(*rows))
+    sinograms = scan.sinograms
+    monkeypatch.setattr(scan, "sinograms", lambda *rows: read.extend(range(*rows)) or sinograms(*rows))
     pipeline.prepare(RECIPE)
     assert set(read) == set(range(71, 130))
     read.clear()

@@ -16,7 +16,7 @@ from napari_localtomo import InputError
 from napari_localtomo.cli import main
 from napari_localtomo.recon.fbp import FbpOptions
 from napari_localtomo.scans import ReadOptions, Scan
-from napari_localtomo.volume.outputs import is_volume, open_volume
+from napari_localtomo.volume.outputs import is_volume, nexus, open_volume
 from napari_localtomo.volume.run import correct_volume
 from napari_localtomo.workflow.recipe import VolumeOptions
 
@@ -92,14 +92,15 @@ def test_the_same_command_resumes_after_a_signal(foam, tmp_path, name, stage, ou
 
 
 def test_a_full_disk_is_named_and_the_run_resumes_without_reading_the_scan_again(foam, tmp_path, monkeypatch):
-    def fsync(descriptor):
-        if len(list(tmp_path.glob("*/*/written/*.npz"))) >= 5:
+    def write(*arguments, write=nexus.write):
+        if len(list(tmp_path.glob("*/*/written/*.record"))) >= 5:
             raise OSError(errno.ENOSPC, "full")
+        return write(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(InputError, match="No space left"):
-        patch.setattr(os, "fsync", fsync)
+        patch.setattr(nexus, "write", write)
         correct_volume(foam.scan, foam.recipe, tmp_path / "v.h5")
-    monkeypatch.delattr(Scan, "read_rows")
+    monkeypatch.delattr(Scan, "sinograms")
     said = []
     correct_volume(foam.scan, foam.recipe, tmp_path / "v.h5", progress=lambda *report: said.append(report))
     assert_finished(foam, tmp_path / "v.h5")
@@ -195,7 +196,7 @@ def test_a_cluster_of_two_processes_gives_the_same_volume_although_one_is_lost(f
         victim = cluster.workers[0].pid
 
         def kill():
-            wait_for(tmp_path, "*.partial/*/reconstructed/*.npz")
+            wait_for(tmp_path, "*.partial/*/reconstructed/*.record")
             os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
 
         killer = threading.Thread(target=kill, daemon=True)

@@ -1,6 +1,7 @@
 import numpy as np
 
 from napari_localtomo.volume.kalman import Gaussian, Information, predict, smooth, update
+from napari_localtomo.volume.row_differences import _reconciled
 
 
 def test_filtering_and_smoothing_equal_one_batch_solve():
@@ -36,3 +37,15 @@ def test_filtering_and_smoothing_equal_one_batch_solve():
         state = filtered[row] if row == rows - 1 else smooth(filtered[row], steps[row + 1], state)
         np.testing.assert_allclose(state.mean, select[row] @ mean, atol=1e-9)
         np.testing.assert_allclose(state.covariance, select[row] @ covariance @ select[row].T, atol=1e-9)
+
+
+def test_reconciled_steps_are_the_least_squares_fit_to_all_differences():
+    rng, last, size = np.random.default_rng(0), 6, 3
+    pairs = sorted({(k, k + 1) for k in range(last)} | {(0, 3), (0, 5), (2, last), (4, last), (0, last)})
+    roots = {pair: rng.normal(size=(size, size)) for pair in pairs}
+    found = {pair: (rng.normal(size=size), None) for pair in pairs}
+    rows = np.eye(last + 1)[:, 1:]
+    design = np.vstack([np.kron(rows[j] - rows[i], roots[i, j]) for i, j in pairs])
+    weights = np.linalg.lstsq(design, np.concatenate([roots[pair] @ found[pair][0] for pair in pairs]))[0]
+    steps = _reconciled(found, {pair: root.T @ root for pair, root in roots.items()}, last, size)
+    np.testing.assert_allclose(steps.cumsum(axis=0).ravel(), weights)

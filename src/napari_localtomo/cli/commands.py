@@ -32,25 +32,28 @@ def gpu(arguments: Namespace) -> int:
     return check_gpus(arguments.size)
 
 
-def info(arguments: Namespace) -> None:
+def info(arguments: Namespace) -> int | None:
     from napari_localtomo.volume.outputs import is_volume, open_volume
 
     if is_volume(arguments.file):
-        about = open_volume(arguments.file).about
+        stored = open_volume(arguments.file)
+        about = stored.about
         rows, grid = about.rows, about.grid
         print(f"A corrected volume: rows {rows[0]} to {rows[-1]}, {grid.width} pixels wide, in {grid.value_unit}.")
+        if about.report.backends:
+            print(f"Reconstructed on {' and '.join(about.report.backends)}.")
         print(*about.report.warnings, *about.report.remarks(), sep="\n")
-        return
+        return 3 if stored.missing else None
     if is_result(arguments.file):
         saved = read_nexus(arguments.file)
         print(f"A saved result: row {saved.recipe.row} of {saved.recipe.source or 'an image layer'}.", saved.describe())
         print(*(finding for finding in saved.findings), sep="\n")
-        return
+        return None
     recipe, pipeline = settings(arguments), Pipeline(arguments.file)
     scan = pipeline.scan(recipe)
     print(*scan.account, sep="\n", flush=True)
     if scan.shape[0] == 1:
-        return
+        return None
     row = pipeline.load(recipe).row
     try:
         findings = pipeline.findings(recipe)
@@ -63,6 +66,7 @@ def info(arguments: Namespace) -> None:
         print(f"Centre: {found.center:g}, estimated on row {row}. {found.doubt or ''}".strip())
     except InputError as error:
         print(f"Centre: not estimated. {error}")
+    return None
 
 
 def correct(arguments: Namespace) -> None:

@@ -2,9 +2,11 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
+from typing import Any
 
 import psutil
 from threadpoolctl import ThreadpoolController
@@ -39,7 +41,7 @@ class _BlasLimit:
         with self._lock:
             self._controller = self._controller or ThreadpoolController()
             if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                self._limit = _on_new_thread(partial(self._controller.limit, limits=1, user_api="blas"))
             self._users += 1
         try:
             yield
@@ -47,7 +49,19 @@ class _BlasLimit:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._limit.restore_original_limits()
+                    _on_new_thread(self._limit.restore_original_limits)
+
+
+def _on_new_thread(call: Callable[[], Any]) -> Any:
+    """threadpoolctl ignores all threads but the one that last set a limit, until that one lifts it or ends.
+
+    The first user and the last are seldom the same thread. BLAS would then spin on every core beside the workers.
+    """
+    results = []
+    thread = threading.Thread(target=lambda: results.append(call()))
+    thread.start()
+    thread.join()
+    return results[0]
 
 
 one_blas_thread = _BlasLimit()

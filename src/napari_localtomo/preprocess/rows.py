@@ -22,7 +22,7 @@ from napari_localtomo.scans.stacks import readable_parts
 
 _READING = 1e9  # bytes, for one pass over the frames
 _READING_FOR_PHASE, _SUMS = 0.45e9, 0.85e9
-_COPIES = 3  # of a row, as float32, while it is read
+_COPIES = 2  # of a row, as float32, while it is read
 _MOST_READ = 32  # rows; more would save little, and delay a cancellation
 
 
@@ -95,9 +95,8 @@ def unstriped_rows(
 
 
 def _read(scan: Scan, rows: range) -> Iterator[tuple[int, Sinogram | InputError]]:
-    for part, lines in readable_parts(lambda part: scan.read_rows(part.start, part.stop)[0], rows):
-        for index, row in enumerate(part):
-            yield row, lines if isinstance(lines, InputError) else np.array(lines[:, index])
+    for part, lines in readable_parts(lambda part: scan.sinograms(part.start, part.stop), rows):
+        yield from zip(part, [lines] * len(part) if isinstance(lines, InputError) else lines, strict=True)
 
 
 def _per_pass(scan: Scan, memory: float) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from napari_localtomo.core.arrays import Array, Mask, Sinogram
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Finding
-from napari_localtomo.core.geometry import unusable
+from napari_localtomo.core.geometry import LARGEST_VALUE, unusable
 from napari_localtomo.scans.defects import brightness, fill_views, runs, stuck_columns, weak_columns, without_beam
 from napari_localtomo.scans.raw import listed
 
@@ -82,7 +82,7 @@ def line_integrals(
     blank, unlit = np.zeros(len(stored), bool), np.zeros(stored.shape[1], bool)
     with np.errstate(all="ignore"):
         lines = stored.astype(np.float32, order="C")
-        missing = np.count_nonzero(unusable(lines))
+        missing = np.count_nonzero(unusable(lines)) if stored.dtype.kind == "f" else 0
         if missing > MAX_NAN_SHARE * lines.size:
             raise InputError(
                 f"Row {row} has {missing} NaN or infinite values ({missing / lines.size:.0%}), too many to repair. "
@@ -99,6 +99,8 @@ def line_integrals(
                 lines += np.log(exposures, dtype=np.float32)[:, None]
             dead |= weak_columns(lines, gain)
             blank, unlit = without_beam(brightness(lines), angles), gain < _UNLIT * np.median(gain)
+    if not (dead.any() or blank.any()) and -LARGEST_VALUE < lines.min() <= lines.max() < LARGEST_VALUE:
+        return lines, Repairs(0, dead, blank, unlit)
     bad = unusable(lines)
     bad[:, np.flatnonzero(dead)] = bad[np.flatnonzero(blank)] = True
     count = int(np.count_nonzero(bad))

@@ -19,6 +19,8 @@ class ReadOptions(Options):
         "Angles",
         "Even views from FIRST to LAST, in degrees.",
         parts=("first", "last"),
+        minimum=-1e9,
+        maximum=1e9,
         unset="from file",
         unit="°",
     )

@@ -1,6 +1,7 @@
 """A scan, read a few detector rows at a time."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -121,13 +122,7 @@ class Scan:
 
     def read_rows(self, first: int, stop: int) -> tuple[Array, Array]:
         """The (views, rows, columns) line integrals of some rows, and each row's count of repaired pixels."""
-        height = self.shape[1]
-        if not all(isinstance(row, int | np.integer) for row in (first, stop)):
-            raise InputError(f"A row is a whole number, not {first!r}.")
-        if not 0 <= first < stop <= height:
-            asked = f"is no row {first}" if stop == first + 1 else f"are no rows from {first} up to {stop}"
-            raise InputError(f"There {asked}: the rows of this scan are 0 to {height - 1}.")
-        rows = self._stored_rows(int(first), int(stop))
+        rows = self._stored_rows(first, stop)
         lines, repaired = np.empty((self.shape[0], len(rows), self.shape[2]), np.float32), np.zeros(len(rows), int)
         # Row by row, so that no value depends on which other rows were asked for.
         for k, stored in enumerate(rows):
@@ -138,7 +133,25 @@ class Scan:
             self._last_row = first, tuple(finding for finding in found if finding not in self.findings)
         return lines, repaired
 
+    def sinograms(self, first: int, stop: int) -> Iterator[Sinogram | InputError]:
+        """Each row's line integrals, or what is wrong with its values. The counts are read at once, by this call."""
+        rows = self._stored_rows(first, stop)
+
+        def calibrated(row: int) -> Sinogram | InputError:
+            try:
+                return self._calibration.apply(rows[row - first], self.angles, row)[0]
+            except InputError as error:
+                return InputError(str(error))  # without the traceback, which holds on to all that was read
+
+        return map(calibrated, range(first, stop))
+
     def _stored_rows(self, first: int, stop: int) -> list[Counts]:
+        height = self.shape[1]
+        if not all(isinstance(row, int | np.integer) for row in (first, stop)):
+            raise InputError(f"A row is a whole number, not {first!r}.")
+        if not 0 <= first < stop <= height:
+            asked = f"is no row {first}" if stop == first + 1 else f"are no rows from {first} up to {stop}"
+            raise InputError(f"There {asked}: the rows of this scan are 0 to {height - 1}.")
         references = _stacks(self._calibration.flats, self._calibration.darks)
         views, flats, darks = self._band.read([self._views, *references], range(first, stop), self.paths)
         assert views is not None

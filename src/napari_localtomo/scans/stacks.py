@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.resources import require_memory, threads
 
 Shape = tuple[int, int, int]
+Block = TypeVar("Block")
 AXES = {"projections": (0, 1, 2), "sinograms": (1, 0, 2), "transposed": (2, 0, 1), "horizontal": (0, 2, 1)}
 """For each axis order, the stored axes that are the views, the rows and the columns."""
 BY_ROW: Shape = (1, 1, 1)
@@ -75,8 +76,8 @@ def spoiling(name: str, rows: range | None = None) -> Iterator[None]:
 
 
 def readable_parts(
-    read: Callable[[range], Array], rows: range, step: int = 1
-) -> Iterator[tuple[range, Array | InputError]]:
+    read: Callable[[range], Block], rows: range, step: int = 1
+) -> Iterator[tuple[range, Block | InputError]]:
     """Read in one pass, or else around a fault. One that does not say where it lies is halved down to `step` rows."""
     if not rows:
         return

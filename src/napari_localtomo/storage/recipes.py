@@ -1,6 +1,5 @@
 """Recipes as JSON. Reading one builds plain data, and executes nothing."""
 
-import glob
 import json
 import re
 from collections import Counter
@@ -19,6 +18,7 @@ from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.known_region import FARTHEST, DrawnOn, KnownRegion, Shape
 from napari_localtomo.region.pieces import TOLERANCE
 from napari_localtomo.scans.own_files import SOFTWARE
+from napari_localtomo.scans.patterns import matching_paths
 from napari_localtomo.workflow.recipe import SECTIONS, Recipe
 
 FORMAT, VERSION = "napari-localtomo recipe", 2
@@ -90,8 +90,10 @@ def _section_to_json(options: Options) -> dict[str, Any]:
         if option.worded and isinstance(values[name], option.worded):
             values[name] = str(values[name])
         # A recipe is used from other folders, and on other machines of a cluster.
-        if option.file and values[name] and (Path(values[name]).exists() or glob.glob(values[name])):  # noqa: PTH207
-            values[name] = str(Path(values[name]).absolute())
+        if option.file and values[name]:
+            outer, mark, inner = values[name].partition("::")
+            if matching_paths(outer, Path.cwd()):
+                values[name] = f"{Path(outer).expanduser().absolute()}{mark}{inner}"
     return values
 
 

@@ -1,5 +1,6 @@
 """Each row's first guess, interpolated from the anchors around it, and the modes that all rows share."""
 
+import threading
 from dataclasses import dataclass, fields
 from functools import lru_cache
 
@@ -18,6 +19,7 @@ from napari_localtomo.volume.records import Anchor, Fbp, Noted
 from napari_localtomo.volume.segments import Segment, strength
 
 _MODES = 90
+_BUILDING = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,8 @@ class Guess:
 
 
 def shared_modes(job: Job) -> Modes:
-    return _modes_of(chosen_blobs(job.grid.radius, job.method))
+    with _BUILDING:  # or every thread would build them at the start
+        return _modes_of(chosen_blobs(job.grid.radius, job.method))
 
 
 @lru_cache(maxsize=2)

@@ -2,20 +2,23 @@
 
 import shutil
 
-import psutil
-
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.geometry import Geometry
 from napari_localtomo.core.grid import SliceGrid
-from napari_localtomo.core.resources import threads
+from napari_localtomo.core.resources import available_memory, threads
 from napari_localtomo.methods.direct import DirectMethod
+from napari_localtomo.methods.direct.inference import THUMBNAIL_SIZE
 from napari_localtomo.preprocess.rows import prepared_rows, rows_per_read
 from napari_localtomo.preprocess.sinogram import lay_out
 from napari_localtomo.recon.projectors import resolve_backend
 from napari_localtomo.region.pieces import require_in_view
 from napari_localtomo.scans import Scan
 from napari_localtomo.volume.job import Job
+from napari_localtomo.volume.unpacking import unpacked_bytes
 from napari_localtomo.workflow.recipe import Recipe
+
+_MATRIX_BYTES = 0.9e6  # of a row's records beside its images: eleven covariances of the modes, and their vectors
+_LEVELS = 4 / 3  # an OME-Zarr's coarser levels add up to a third
 
 
 def chosen_rows(scan: Scan, recipe: Recipe) -> tuple[range, range]:
@@ -63,13 +66,23 @@ def local_workers(job: Job) -> int:
     views, _, columns = job.scan.shape
     block = rows_per_read(job.scan, job.recipe.phase, job.recipe.detector)
     each = 2e8 + 40 * job.grid.width**2 + (60 + 12 * block) * views * columns
-    return max(1, min(threads(), int(0.8 * psutil.virtual_memory().available / each)))
+    return max(1, min(threads(), int(0.8 * available_memory() / each)))
 
 
-def require_disk(job: Job, rows: int) -> None:
-    needed, free = 1.4 * 4 * rows * job.grid.width**2, shutil.disk_usage(job.folder).free
-    if needed > free and not any(job.folder.iterdir()):
-        raise InputError(
-            f"The volume needs {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB is free in {job.folder.parents[1]}. "
-            "Free some space, or choose another place."
-        )
+def disk_needed(job: Job, read: range) -> float:
+    """The most bytes that a run holds at once. A row's FBP gives way to its slice, and the decoded frames to both."""
+    image, thumbnail = 4 * job.grid.width**2, 4 * min(job.grid.width, THUMBNAIL_SIZE) ** 2
+    growth = (_LEVELS - 1) * image * len(job.rows) if job.suffix.lower() == ".zarr" else 0
+    at_work = threads() * image  # rows that have both their FBP and their slice
+    return len(read) * (image + thumbnail + _MATRIX_BYTES) + max(growth + at_work, unpacked_bytes(job, read))
+
+
+def require_disk(job: Job, read: range) -> None:
+    needed, free = disk_needed(job, read), shutil.disk_usage(job.folder).free
+    if needed > free:
+        held = sum(path.stat().st_size for path in job.folder.rglob("*") if path.is_file())
+        if needed - held > free:
+            raise InputError(
+                f"The volume needs {(needed - held) / 1e9:.1f} GB while it is made, and {free / 1e9:.1f} GB is free in "
+                f"{job.folder.parents[1]}. Free some space, or choose another place."
+            )

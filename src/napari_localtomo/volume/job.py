@@ -1,24 +1,31 @@
 """A volume's settings and its work folder, as every task sees them."""
 
-import io
+import os
+import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from napari_localtomo.core.arrays import Array
-from napari_localtomo.core.files import atomic
+from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.geometry import Geometry, offsets
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.preprocess.phase import paganin
 from napari_localtomo.region.pieces import Piece, within_view
 from napari_localtomo.scans import Scan
-from napari_localtomo.volume.records import Record, from_arrays, to_arrays
+from napari_localtomo.volume.identity import Stamp, require_unchanged
+from napari_localtomo.volume.packing import Record, is_whole, pack, unpack
 from napari_localtomo.workflow.recipe import Recipe
 
 WORK_SUFFIX, UNFINISHED = ".partial", "unfinished"
+
+
+class DamagedWork(InputError):
+    """A work file, or a slice of the unfinished output, is gone or is not as it was written."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,8 @@ class Job:
     """Every stage leaves a file per row here, whole or not at all. That is what lets a run resume."""
     suffix: str
     """Of the output, which decides its format."""
+    stamps: tuple[Stamp, ...] | None = None
+    """Of the scan's files, when the run began."""
 
     @property
     def axis(self) -> Array:
@@ -42,6 +51,11 @@ class Job:
     def geometry(self) -> Geometry:
         """For the field of view, which all rows share."""
         return Geometry(self.scan.angles, self.grid.width, self.grid.middle, self.grid.radius)
+
+    @cached_property
+    def to_output(self) -> Image:
+        """The factor from a slice's values to the output's."""
+        return self.geometry.field_of_view.astype(np.float32) / np.float32(self.grid.per_pixel)
 
     @cached_property
     def method(self) -> MethodOptions:
@@ -63,24 +77,54 @@ class Job:
         pieces = self.recipe.known.pieces(self.grid, row) if self.recipe.known else []
         return [piece for piece in within_view(pieces, self.geometry) if len(piece.rows)]
 
+    def require_same_scan(self) -> None:
+        if self.stamps is not None:
+            require_unchanged(self.scan.paths, self.stamps)
+
     def has(self, kind: type, row: int) -> bool:
         return self._path(kind, row).exists()
 
     def save(self, row: int, record: object) -> None:
+        """It does not wait for the disk: what a power cut spoils fails its checksum, and is done again."""
         path = self._path(type(record), row)
         # Not with parents: a task that outlives its run must not bring the folder back.
-        path.parent.mkdir(exist_ok=True)
-        buffer = io.BytesIO()
-        np.savez(buffer, **to_arrays(record))
-        with atomic(path) as partial:
-            partial.write_bytes(buffer.getbuffer())
+        if not path.parent.is_dir():
+            path.parent.mkdir(exist_ok=True)
+        partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+        try:
+            with partial.open("wb") as file:
+                file.writelines(pack(record, _name(type(record), row)))
+            partial.replace(path)
+        except BaseException:
+            partial.unlink(missing_ok=True)
+            raise
 
     def load(self, kind: type[Record], row: int) -> Record:
-        with np.load(self._path(kind, row)) as file:
-            return from_arrays(kind, file)
+        if (content := self._content(kind, row)) is None:
+            raise DamagedWork(
+                f"The work file {self._path(kind, row)} keeps being lost or damaged. Check the disk, and that nothing "
+                "cleans that folder; the same command then resumes."
+            )
+        return unpack(kind, content)
+
+    def check(self, kind: type, row: int) -> None:
+        """Drop a record unless it is whole."""
+        if self._content(kind, row) is None:
+            self.drop(kind, row)
 
     def drop(self, kind: type, row: int) -> None:
         self._path(kind, row).unlink(missing_ok=True)
 
+    def _content(self, kind: type, row: int) -> Array | None:
+        with suppress(FileNotFoundError), self._path(kind, row).open("rb") as file:
+            content = np.empty(os.fstat(file.fileno()).st_size, np.uint8)
+            if file.readinto(content.data) == len(content) and is_whole(content, _name(kind, row)):
+                return content
+        return None
+
     def _path(self, kind: type, row: int) -> Path:
-        return self.folder / kind.__name__.lower() / f"{row}.npz"
+        return self.folder / _name(kind, row)
+
+
+def _name(kind: type, row: int) -> str:
+    return f"{kind.__name__.lower()}/{row}.record"

@@ -16,7 +16,7 @@ RUN_FOLDER = re.compile(rf"[0-9a-f]{{16,}}|{DISCARDED}(-[0-9a-f]+)?")
 """The names of our folders in a work folder."""
 _VOLUME = re.compile(rf"{UNFINISHED}|{REPLACED}(-[0-9a-f]+)?")
 # A stage's folder and its numbered files, and the slice that earlier releases stage beside a series.
-_WORK = re.compile(r"[a-z_]+/(([a-z]+-)?\d+\.(npz|rows))?|slice_\d+\.tif")
+_WORK = re.compile(r"[a-z_]+/(([a-z]+-)?\d+\.(record|rows|npz))?|slice_\d+\.tif")
 _TEMPORARY = re.compile(r"(^|/)\.([^/]+)\.[0-9a-f]{8}\.partial$")
 # File browsers leave these in any folder that they show, and make them again.
 _BROWSERS_CACHES = (".DS_Store", "Thumbs.db")

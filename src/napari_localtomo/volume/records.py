@@ -1,17 +1,11 @@
-"""What each stage leaves for each row, and how that is laid out in a file."""
+"""What each stage leaves for each row."""
 
-from dataclasses import dataclass, fields, is_dataclass
-from functools import cache
-from typing import Any, TypeVar, cast, get_args, get_type_hints
-
-import numpy as np
+from dataclasses import dataclass
 
 from napari_localtomo.core.arrays import Array, Image
 from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct.harmonics import Measured
 from napari_localtomo.volume.kalman import Gaussian, Information
-
-Record = TypeVar("Record")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +20,7 @@ class Reconstructed:
     measured: Measured | None = None
     thumbnail: Thumbnail | None = None
     fault: str = ""
+    backend: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,41 +93,39 @@ class Draft(Smoothed):
 
 
 @dataclass(frozen=True)
-class Created:
-    """The output exists. It is saved under row 0."""
+class Uncorrected:
+    """The row is left as its FBP, or as NaN."""
+
+    is_read: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Mapped:
+    deviation: Image
 
 
 @dataclass(frozen=True)
 class Written:
     """The row is in the output."""
 
-
-def to_arrays(record: Any, prefix: str = "") -> dict[str, Any]:
-    """A record's fields under dotted names. Those that are None are left out."""
-    arrays: dict[str, Any] = {}
-    for entry in fields(record):
-        if is_dataclass(value := getattr(record, entry.name)):
-            arrays |= to_arrays(value, f"{prefix}{entry.name}.")
-        elif value is not None:
-            arrays[prefix + entry.name] = value
-    return arrays
+    checksum: int
 
 
-def from_arrays(kind: type[Record], arrays: Any, prefix: str = "") -> Record:
-    values: dict[str, Any] = {}
-    for name, inner in _inner_records(cast(type, kind)).items():
-        if inner and any(key.startswith(f"{prefix}{name}.") for key in arrays):
-            values[name] = from_arrays(inner, arrays, f"{prefix}{name}.")
-        else:
-            value = arrays.get(prefix + name)
-            values[name] = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
-    return kind(**values)
+@dataclass(frozen=True)
+class Basis:
+    """What the rows' borrowing rests on, as JSON: which could not be read, and the backends. It is saved as row 0."""
+
+    text: str
 
 
-@cache
-def _inner_records(kind: type) -> dict[str, Any]:
-    """Each field's own kind of record, or None for an array or a number."""
-    return {
-        name: next((part for part in (hint, *get_args(hint)) if is_dataclass(part)), None)
-        for name, hint in get_type_hints(kind).items()
-    }
+@dataclass(frozen=True)
+class Created:
+    """The output exists, with this `About`. It is saved as row 0."""
+
+    about: str
+    recipe: str
+
+
+BORROWED = Anchor, Noted, Linked, Followed, Filtered, Draft, Smoothed, Uncorrected, Mapped
+"""The records that depend on other rows than their own."""
+ON_EACH_ROW = Fbp, Reconstructed, *BORROWED, Written

@@ -27,6 +27,8 @@ class Report:
     """What the method had to say on the anchor rows."""
     warnings: list[str] = field(default_factory=list)
     """Those of the findings on the scan."""
+    backends: list[str] = field(default_factory=list)
+    """Those that really reconstructed the rows: several, if the run was resumed on another."""
 
     def remarks(self) -> list[str]:
         first_fault = next(iter(self.faults.values()), "")
@@ -53,8 +55,15 @@ class Clock:
 
     def __init__(self, progress: Progress) -> None:
         self._progress, self._lock = progress, Lock()
+        self._name, self._per_row, self._notice = "", 0.0, ""
+        self.restart()
+
+    def restart(self) -> None:
         self._started, self._done, self._timed = time.monotonic(), 0.0, 0.0
-        self._name, self._per_row = "", 0.0
+
+    def say(self, notice: str) -> None:
+        """Show this in place of the stage, until it is ""."""
+        self._notice = notice
 
     def begin(self, name: str, share: float, rows: int, remaining: int) -> None:
         self._name, self._per_row = name, share / max(rows, 1)
@@ -70,4 +79,4 @@ class Clock:
                 seconds = max(0, 1 - self._done) * (time.monotonic() - self._started) / self._timed
                 left = f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
                 text += f", about {left} left"
-            self._progress(min(self._done, 1), text)
+            self._progress(min(self._done, 1), self._notice or text)

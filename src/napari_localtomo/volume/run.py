@@ -5,21 +5,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.files import write_failure
 from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.progress import Progress, silent
-from napari_localtomo.preprocess.rows import rows_per_read
+from napari_localtomo.preprocess.rows import prepared_rows, rows_per_read
 from napari_localtomo.region.known_region import DrawnOn
+from napari_localtomo.scans import Scan
+from napari_localtomo.scans.defects import spread
 from napari_localtomo.volume import outputs
 from napari_localtomo.volume.checks import checked_grid, chosen_rows, local_workers, require_disk
 from napari_localtomo.volume.engine import cluster_engine, local_engine
-from napari_localtomo.volume.folder import check_target, discard, fingerprint, publish, work_folder
+from napari_localtomo.volume.folder import check_target, publish, work_folder
+from napari_localtomo.volume.identity import fingerprint, stamps
 from napari_localtomo.volume.job import Job
-from napari_localtomo.volume.records import Created
 from napari_localtomo.volume.report import Clock, Report
 from napari_localtomo.volume.stages import Stages
 from napari_localtomo.workflow.pipeline import Pipeline
 from napari_localtomo.workflow.recipe import Recipe
+
+_PROBED_ROWS = 16  # of a finished volume's unread ones; each may cost a pass over a compressed scan
 
 
 def correct_volume(
@@ -44,31 +49,55 @@ def correct_volume(
     outputs.format_for(output.suffix)
     pipeline = Pipeline(source.resolve() if isinstance(source, Path) else source)
     scan = pipeline.scan(recipe)
+    stamped = stamps(scan.paths)
     rows, read = chosen_rows(scan, recipe)
     grid = checked_grid(scan, recipe, local=scheduler is None)
     recipe = replace(
         recipe, source=pipeline.path, known=recipe.known and replace(recipe.known, drawn_on=DrawnOn.of(grid))
     )
     warnings = [finding.text for finding in (scan.findings if findings is None else findings) if finding.warning]
-    digest, inputs = fingerprint(recipe, scan), [*inputs, *scan.paths]
+    digest, inputs = fingerprint(recipe, scan, stamped), [*inputs, *scan.paths]
     try:
-        finished = not overwrite and outputs.is_volume(output) and outputs.open_volume(output).about
-        if finished and finished.digest == digest:
+        finished = None if overwrite else _earlier(output, digest)
+        if finished and recipe.fbp.backend not in ("auto", *finished.about.report.backends):
+            finished = None
+        if finished and not finished.missing and not _can_now_read(scan, recipe, list(finished.about.report.faults)):
             with work_folder(output, digest, overwrite):  # which clears what a run that was killed at its end left
-                return finished.report
-        check_target(output, inputs, overwrite)
+                return finished.about.report
+        replacing = overwrite or finished is not None
+        check_target(output, inputs, replacing)
         with work_folder(output, digest, overwrite) as folder:
-            job = Job(scan, recipe, grid, rows, folder, output.suffix)
-            if job.has(Created, 0) and not job.unfinished.exists():
-                discard(folder)  # its rows count as written, but they have been published or deleted
-                folder.mkdir()
-            require_disk(job, len(read))
+            job, clock = Job(scan, recipe, grid, rows, folder, output.suffix, stamped), Clock(progress)
+            require_disk(job, read)
             count = workers or local_workers(job)
-            per_task = rows_per_task or min(rows_per_read(scan, recipe.phase, recipe.detector), -(-len(read) // count))
-            with cluster_engine(job, scheduler) if scheduler else local_engine(job, count) as engine:
-                report = Stages(job, engine, Clock(progress), per_task).run(read, warnings)
-            check_target(output, inputs, overwrite)  # again, since hours may have passed
+            per_task = rows_per_task or _even_share(
+                len(read), count, rows_per_read(scan, recipe.phase, recipe.detector)
+            )
+            with cluster_engine(job, scheduler, clock.say) if scheduler else local_engine(job, count) as engine:
+                report = Stages(job, engine, clock, per_task).run(read, warnings)
+            outputs.sync(job.unfinished)
+            check_target(output, inputs, replacing)  # again, since hours may have passed
             publish(job.unfinished, output)
             return report
     except OSError as error:
         raise write_failure(output, error) from error
+
+
+def _earlier(output: Path, digest: str) -> outputs.Volume | None:
+    """This very volume, if it was finished before."""
+    volume = outputs.open_volume(output) if outputs.is_volume(output) else None
+    return volume if volume and volume.about.digest == digest else None
+
+
+def _can_now_read(scan: Scan, recipe: Recipe, unread: list[int]) -> bool:
+    return any(
+        not isinstance(prepared, InputError)
+        for row in (unread[index] for index in spread(len(unread), _PROBED_ROWS))
+        for _, prepared in prepared_rows(scan, row, row + 1, recipe.cleaning, recipe.phase, recipe.detector)
+    )
+
+
+def _even_share(rows: int, workers: int, most: int) -> int:
+    """The rows of a task, such that no worker is left alone with the last."""
+    rounds = -(-rows // (workers * most))
+    return -(-rows // (workers * rounds))

@@ -10,7 +10,9 @@ from napari_localtomo.core.arrays import Array
 from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.records import Reconstructed
 
-_ANCHOR_EVERY, _KEY_EVERY = 16, 6  # rows; one on which Ω was drawn is taken sooner
+_ANCHOR_EVERY = (16, 32)  # rows, at most, on a narrow and on a wide detector
+_ANCHORS_PER_WIDTH = 16  # between the two: a sample changes with height on the scale of the view, not of a pixel
+_KEY_AFTER = 6  # rows; the first on which Ω was drawn is taken sooner, so that its Ω is reviewed
 _TREND_ROWS = 24
 _EMPTY = 0.03  # of the strongest rows' line integrals
 _ABRUPT = 0.25  # a change of the line integrals from one row to the next, such as a flat top makes
@@ -24,6 +26,7 @@ class Segment:
     levels: tuple[float, ...]
     keys: frozenset[int]
     """The detector rows on which Ω was drawn."""
+    width: int
 
     def trend(self, row: int) -> float:
         """The steady part of the line integrals' relative change per row, without what single pores make."""
@@ -34,9 +37,10 @@ class Segment:
     @cached_property
     def anchors(self) -> list[int]:
         """The rows that get the direct method's whole inference."""
-        chosen = [self.rows[0]]
+        chosen, every = [self.rows[0]], np.clip(self.width // _ANCHORS_PER_WIDTH, *_ANCHOR_EVERY)
         for row in self.rows[1:]:
-            if row - chosen[-1] >= (_KEY_EVERY if row in self.keys else _ANCHOR_EVERY) or row == self.rows[-1]:
+            is_first_key = row in self.keys and self.keys.isdisjoint(chosen)
+            if row - chosen[-1] >= (_KEY_AFTER if is_first_key else every) or row == self.rows[-1]:
                 chosen.append(row)
         return chosen
 
@@ -63,6 +67,7 @@ class Partition:
     complete: list[int]
     """Rows that are not truncated."""
     faults: dict[int, str]
+    backends: list[str]
 
 
 def strength(data: Array) -> float:
@@ -72,13 +77,14 @@ def strength(data: Array) -> float:
 
 def partition(job: Job, rows: range) -> Partition:
     faults, levels, changes, last = {}, {}, {}, None
-    complete = set()
+    complete, backends = set(), set()
     for row in rows:
         saved = job.load(Reconstructed, row)
         if saved.measured is None:
             faults[row] = saved.fault
             continue
         data = saved.measured.data
+        backends.add(saved.backend)
         if not saved.measured.truncated:
             complete.add(row)
         levels[row] = strength(data)
@@ -94,8 +100,9 @@ def partition(job: Job, rows: range) -> Partition:
     known = job.recipe.known
     keys = known.rows if known else frozenset()
     return Partition(
-        [Segment(tuple(group), tuple(levels[row] for row in group), keys) for group in groups if group],
+        [Segment(tuple(group), tuple(levels[row] for row in group), keys, job.grid.width) for group in groups if group],
         [row for row in levels if levels[row] <= least],
         [row for row in levels if levels[row] > least and row in complete],
         faults,
+        sorted(backends),
     )

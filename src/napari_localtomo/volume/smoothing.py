@@ -3,7 +3,7 @@
 The state is the shared modes' weights. Each row's matrices wait on disk, so memory does not grow with the rows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,8 +28,10 @@ class Observed:
     doubted: list[int]
 
 
-def smooth(job: Job, segment: Segment, saved_as: type[Smoothed], tick: Callable[[], None]) -> Observed:
-    """Save each row's correction. Only the final `Smoothed` takes the similar areas that were followed."""
+def smooth(
+    job: Job, segment: Segment, saved_as: type[Smoothed], tick: Callable[[], None], followed: Container[int] = ()
+) -> Observed:
+    """Save each row's correction. On the `followed` rows, the similar areas count too."""
     drawn, trusted, doubted, averages = {}, {}, [], []
     for row in segment.rows:
         link = job.load(Linked, row)
@@ -59,7 +61,7 @@ def smooth(job: Job, segment: Segment, saved_as: type[Smoothed], tick: Callable[
         if known := link.trusted if selective else link.drawn:
             crowd = int(np.count_nonzero(np.abs(with_region - row) < _SAME_ERRORS))
             state = kalman.update(state, known.information.shared_by(crowd))
-        if saved_as is Smoothed and job.has(Followed, row) and (similar := job.load(Followed, row).similar):
+        if row in followed and (similar := job.load(Followed, row).similar):
             state = kalman.update(state, similar.information)
         job.save(row, Filtered(state))
         tick()

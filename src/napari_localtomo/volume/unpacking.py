@@ -1,6 +1,5 @@
 """The stage that decodes each frame of a compressed scan once, for all the blocks of rows that are read after it."""
 
-import shutil
 import uuid
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,6 +15,7 @@ from napari_localtomo.scans import Scan
 from napari_localtomo.scans.stacks import Stack, batches, readable_parts
 from napari_localtomo.volume import unpacked
 from napari_localtomo.volume.job import Job
+from napari_localtomo.volume.ownership import work_contents
 
 # As in the engine, which imports the stages that read from here.
 _Tick = Callable[[int], None]
@@ -60,7 +60,7 @@ def unpacked_bytes(job: Job, rows: range) -> int:
 
 
 def drop_unpacked(job: Job) -> None:
-    shutil.rmtree(job.folder / _FOLDER, ignore_errors=True)
+    work_contents(job.folder / _FOLDER).delete_ours()
 
 
 def _with_margins(job: Job, rows: range) -> range:

@@ -1,6 +1,5 @@
 """Values along lines through a slice."""
 
-import csv
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from napari_localtomo.core.arrays import Array
-from napari_localtomo.core.files import atomic
 from napari_localtomo.core.geometry import offsets
 from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.workflow.tables import as_text, save_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,16 +64,10 @@ def save_profiles(path: Path, profiles: Sequence[Profile], grid: SliceGrid) -> N
     """Write one row per point, with every line in the same table."""
     names = list(profiles[0].columns)
     header = ["line", f"distance ({grid.length_unit})", "row", "column"]
-    header += [f"{_as_text(name)} ({grid.value_unit})" for name in names]
-    # The byte-order mark is what makes spreadsheets read µ and accents properly.
-    with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8-sig") as file:
-        writer = csv.writer(file)
-        writer.writerow(header)
-        for number, profile in enumerate(profiles, start=1):
-            table = np.column_stack([profile.distance, profile.points, *profile.columns.values()])
-            writer.writerows([number, *("" if np.isnan(value) else f"{value:.8g}" for value in row)] for row in table)
-
-
-def _as_text(name: str) -> str:
-    """A layer's name, marked so that a spreadsheet cannot take it for a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name
+    header += [f"{as_text(name)} ({grid.value_unit})" for name in names]
+    rows = (
+        [number, *("" if np.isnan(value) else f"{value:.8g}" for value in row)]
+        for number, profile in enumerate(profiles, start=1)
+        for row in np.column_stack([profile.distance, profile.points, *profile.columns.values()])
+    )
+    save_table(path, header, rows, "line,distance (")

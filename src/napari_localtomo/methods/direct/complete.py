@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_localtomo.core.arrays import Array, Image, Mask, Sinogram
+from napari_localtomo.core.filters import percentiles
 from napari_localtomo.core.findings import Doubt
 from napari_localtomo.core.geometry import Geometry
 from napari_localtomo.methods.direct import constants
@@ -19,7 +20,8 @@ def ends_in_air(sinogram: Sinogram, geometry: Geometry) -> Mask:
 
     Air is about 0, or the slight offset of imperfect flats.
     """
-    ends, peak = _ends(sinogram, geometry), np.percentile(sinogram[:: max(1, len(sinogram) // len(DIRECTIONS))], 99)
+    every = tuple(slice(None, None, max(1, size // len(DIRECTIONS))) for size in sinogram.shape)
+    ends, peak = _ends(sinogram, geometry), percentiles(sinogram[every], 99)
     angles = np.sort(geometry.angles % (2 * np.pi)) + np.array([[np.pi], [0]])
     nearest = np.rint(angles / DIRECTIONS[1]).astype(int).ravel() % len(DIRECTIONS)
     counts = np.bincount(nearest, minlength=len(DIRECTIONS))

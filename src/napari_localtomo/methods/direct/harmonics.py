@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from napari_localtomo.core.arrays import Array, Mask, Sinogram
+from napari_localtomo.core.arrays import Array, Mask, Sinogram, cached_blocks
 from napari_localtomo.methods.direct.complete import ends_in_air
 from napari_localtomo.recon.fbp import PaddedFbp
 
@@ -96,25 +96,27 @@ class SinogramHarmonics:
         self._stripe_spectrum = 4 * (self._analysis.sum(axis=2) ** 2).sum(axis=1) / COPIES
         padded = np.arange(-operator.padding - 1, geometry.width + operator.padding + 1) - geometry.center
         self._columns = padded / geometry.radius
+        borders = (np.arange(geometry.width + 1) - 0.5 - geometry.center) / geometry.radius
+        self._bins = [np.diff(((side * edges - borders[:-1, None]) * geometry.radius).clip(0, 1)) for side in (1, -1)]
+        """For each side of the axis, the part of each column that lies in each bin; negative on the left."""
         self._sides = []
         for side in (self._columns, -self._columns[::-1]):
             offsets = np.r_[1, side[side > 1 + 1e-9]]
             kernel = -exterior_fbp(RADII, offsets)
             kernel[:, :, 0] += join_fbp()
-            self._sides.append((offsets, kernel.transpose(0, 2, 1)))
+            self._sides.append((offsets, np.ascontiguousarray(kernel.mT)))
 
     def __call__(self, sinogram: Sinogram) -> Measured:
         geometry = self._operator.geometry
         # float32 is precise enough, and much faster, once the large mean is out of the way.
         mean = sinogram[:: max(1, len(sinogram) // 16)].mean(axis=0)
         analysis = self._analysis.reshape(2 * HARMONICS, -1)
-        shares = (
-            analysis.astype(np.float32) @ (sinogram - mean) + np.outer(analysis.sum(axis=1), mean)
-        ) / geometry.radius
+        shares, single = np.outer(analysis.sum(axis=1), mean), analysis.astype(np.float32)
+        for views in cached_blocks(*sinogram.shape):
+            shares += single[:, views] @ (sinogram[views] - mean)
+        shares /= geometry.radius
 
-        borders = (np.arange(geometry.width + 1) - 0.5 - geometry.center) / geometry.radius
-        integral = make_interp_spline(borders, np.cumsum(np.pad(shares, ((0, 0), (1, 0))), axis=1), k=1, axis=1)
-        right, left = (np.diff(integral(side * self._edges)).reshape(HARMONICS, 2, -1) for side in (1, -1))
+        right, left = ((shares @ bins).reshape(HARMONICS, 2, -1) for bins in self._bins)
         binned = (right - _PARITY * left) / (np.diff(self._edges) * geometry.radius)
 
         padded = make_interp_spline(self._columns, np.pad(self._operator.pad(shares), ((0, 0), (1, 1))), k=1, axis=1)

@@ -73,7 +73,7 @@ class Modes:
 
         `offset` is that of a further constant.
         """
-        variance = np.maximum(*(((self._polar @ part) * self._polar).sum(axis=1) for part in (covariance, least)))
+        variance = np.maximum(*(np.vecdot(self._polar @ part, self._polar) for part in (covariance, least)))
         return from_polar(np.sqrt(variance.clip(0) + offset**2).reshape(len(RADII), -1), RADII, axis)
 
     @cached_property
@@ -137,5 +137,5 @@ def _neighbours(positions: Array, count: int) -> tuple[Array, Array]:
 
 
 def _interpolation(samples: Array, shares: Array, count: int) -> sparse.csr_array:
-    starts = np.arange(0, samples.size + 1, samples[0].size, np.int32)
+    starts = np.arange(0, samples.size + 1, samples[0].size, dtype=np.int32)
     return sparse.csr_array((shares.ravel(), samples.ravel(), starts), (len(samples), count))

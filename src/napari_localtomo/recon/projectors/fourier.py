@@ -1,12 +1,13 @@
 """Projection through the central-slice theorem: an exact adjoint pair at any angles, by non-uniform FFT."""
 
 import threading
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
-from napari_localtomo.core.arrays import Array, Image, Sinogram
+from napari_localtomo.core.arrays import Array, Image, Sinogram, cached_blocks
 from napari_localtomo.core.resources import threads
 from napari_localtomo.recon.projectors.nufft import Nufft
 from napari_localtomo.recon.projectors.protocol import Rays
@@ -14,7 +15,6 @@ from napari_localtomo.recon.projectors.protocol import Rays
 _GUARD = 8  # bins between periodic copies of a view, over which the interpolation's ringing dies down
 # Cutting a triangle's spectrum at the Nyquist frequency widens edges; this narrowing restores ASTRA's sharpness.
 _NARROWING = 0.9
-_VIEWS = 128  # transformed at a time, to stay in the processor's cache
 _THREADED_POINTS = 200_000  # below this, waking threads costs more than it saves
 
 
@@ -28,8 +28,8 @@ class FourierProjector:
         self._rays, self._blob_sigma = rays, blob_sigma
         reach = rays.radius or (rays.size + 1) * rays.pixel_size / np.sqrt(2)
         period = max(rays.width, max(rays.center, rays.width - 1 - rays.center) + reach) + _GUARD
-        self._length = 2 * fft.next_fast_len(int(period) // 2 + 1, real=True)
-        self._frequencies = (2 * np.pi * fft.rfftfreq(self._length)).astype(np.float32)
+        self.length = 2 * fft.next_fast_len(int(period) // 2 + 1, real=True)
+        self._frequencies = (2 * np.pi * fft.rfftfreq(self.length)).astype(np.float32)
         self._threads = threads() if len(rays.angles) * len(self._frequencies) > _THREADED_POINTS else 1
         self._lock = threading.Lock()  # for the working memory
 
@@ -37,18 +37,21 @@ class FourierProjector:
         with self._lock:
             spectrum = self._nufft.to_amplitudes(image)
         spectrum = spectrum.reshape(self._factor.shape) * self._factor.conj()
-        return np.ascontiguousarray(fft.irfft(spectrum, self._length, workers=self._threads)[:, : self._rays.width])
+        return np.ascontiguousarray(fft.irfft(spectrum, self.length, workers=self._threads)[:, : self._rays.width])
 
     def backproject(self, sinogram: Sinogram) -> Image:
+        views = np.asarray(sinogram, np.float32)
+        return self.backproject_spectra(lambda batch: fft.rfft(views[batch], self.length, workers=self._threads))
+
+    def backproject_spectra(self, spectra: Callable[[slice], Array]) -> Image:
+        """From the transforms over `length` columns, which are asked for a few views at a time."""
         with self._lock:
             spectrum = self._spectrum
-            for first in range(0, len(sinogram), _VIEWS):
-                batch = slice(first, first + _VIEWS)
-                views = fft.rfft(np.asarray(sinogram[batch], np.float32), self._length, workers=self._threads)
-                np.multiply(views, self._factor[batch], out=spectrum[batch])
+            for batch in cached_blocks(len(spectrum), self.length):
+                np.multiply(spectra(batch), self._factor[batch], out=spectrum[batch])
             # Each positive frequency stands for its negative twin too.
             spectrum[:, [0, -1]] /= 2
-            return self._nufft.to_image(spectrum.ravel(), 2 / self._length)
+            return self._nufft.to_image(spectrum.ravel(), 2 / self.length)
 
     @cached_property
     def _spectrum(self) -> Array:
@@ -76,7 +79,7 @@ class FourierProjector:
         factor = np.empty(phase.shape, np.complex64)
         factor.real, factor.imag = np.cos(phase), np.sin(phase)
         factor *= self._response(self._frequencies)
-        axis = np.exp(2j * np.pi * fft.rfftfreq(self._length) * rays.center)
+        axis = np.exp(2j * np.pi * fft.rfftfreq(self.length) * rays.center)
         factor *= (axis * rays.pixel_size**2).astype(np.complex64)
         return factor
 

@@ -8,12 +8,11 @@ import finufft
 import numpy as np
 from scipy import fft
 
-from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.arrays import Array, Image, cached_blocks
 
 _OVERSAMPLING = 1.25
 _PROBE, _PHASES = 32, 8  # the grid, and the offsets within a cell, on which the kernel is measured
 _OVERHANG = 6  # cells beyond each end of the half grid; the kernel reaches no further
-_ROWS = 256  # of the image, transformed at a time to stay in the processor's cache
 
 
 def _gridder(shape: tuple[int, int], tolerance: float, threads: int) -> finufft.Plan:
@@ -56,8 +55,7 @@ class Nufft:
         half[:, -_OVERHANG - 1 :] += grid[:, : -_OVERHANG - 2 : -1].conj()
         size, left = len(self._pixels), -self._pixels[0]
         image = np.empty((size, size), np.float32)
-        for first in range(0, size, _ROWS):
-            block = slice(first, first + _ROWS)
+        for block in cached_blocks(size, size):
             rows = fft.irfft(half[self._pixels[block]], norm="forward", workers=self._threads)
             np.multiply(rows[:, self._cells - left :], self._gain[:left], out=image[block, :left])
             np.multiply(rows[:, : size - left], self._gain[left:], out=image[block, left:])
