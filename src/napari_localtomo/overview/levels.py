@@ -8,16 +8,14 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from napari_localtomo.core.arrays import Array
-from napari_localtomo.core.filters import blurred
 from napari_localtomo.core.geometry import disc, offsets
+from napari_localtomo.overview.band import band_for
 from napari_localtomo.overview.placement import Placement
 from napari_localtomo.overview.source import Overview
 
 FINEST_RADIUS = 128  # a level's pixels; more would cost time, and this fixes the place to a thousandth of the view
 _ANTIALIAS = 0.65  # a level's pixels; the Gaussian that leaves little to alias
 _OVERVIEW_BLUR = 0.45  # its own pixels; what a pixel's width and FBP's interpolation amount to
-_BACKGROUND = 3.0  # a level's pixels; anything smoother may be cupping or beam hardening
-_USED = 0.94  # of the radius; cupping is steepest in the rest
 _KEPT_WINDOWS = 48
 
 
@@ -26,7 +24,7 @@ class View:
 
     def __init__(self, image: Array, radius: float, zoom: float) -> None:
         self.radius, self.zoom = radius, zoom
-        self.finest = min(radius / max(zoom, 1), FINEST_RADIUS)
+        self.finest = min(round(radius / max(zoom, 1)), FINEST_RADIUS)
         """The view's radius in pixels of the finest level."""
         self._binning = binning = max(1, int(radius / self.finest / 2))
         count = len(image) // binning
@@ -55,50 +53,37 @@ class Level:
         """Local pixels to one of this level."""
         self.coarseness = self.step / view.zoom
         """Overview pixels to one of this level."""
-        size = 2 * math.ceil(radius) + 1
-        self.inside = disc(size, min(_USED * radius, radius - 0.5))
-        self.y, self.x = (axis[self.inside] for axis in np.meshgrid(offsets(size), offsets(size), indexing="ij"))
-        self.image = view.reduced(self.step, size)
-        self._weight = blurred(self.inside.astype(np.float32), _BACKGROUND)[self.inside]
-        self._ring = np.round(1.5 * np.hypot(self.y, self.x)).astype(int)
-        self._ring_size = np.bincount(self._ring).clip(1)
-        self.template = self.detail(self.image[self.inside])
+        self.band = band_for(radius)
+        self._image = view.reduced(self.step, len(self.band.inside))
+        self.template = self.band.detail(self._image[self.band.inside])
         self._windows: dict[tuple[int, ...], Array] = {}
 
-    def spread(self, values: Array) -> Array:
-        """The image that has these values within the view."""
-        image = np.zeros(self.inside.shape, np.float32)
-        image[self.inside] = values
-        return image
-
-    def local_mean(self, values: Array) -> Array:
-        return blurred(self.spread(values), _BACKGROUND)[self.inside] / self._weight
-
-    def detail(self, values: Array) -> Array:
-        """Values within the view, without what is smooth or a ring about the axis."""
-        values = self._without_rings(values)
-        return self._without_rings(values - self.local_mean(values))
-
-    def _without_rings(self, values: Array) -> Array:
-        return values - (np.bincount(self._ring, values) / self._ring_size)[self._ring]
+    @cached_property
+    def own_template(self) -> Array:
+        return self.band.own_detail(self._image[self.band.inside])
 
     @cached_property
     def slopes(self) -> Array:
         """How the template changes with a shift down and across, a turn and a growth, each by a pixel at the rim."""
-        down, across = (_derivative(self.image, axis)[self.inside] for axis in (0, 1))
-        turn, growth = across * self.y - down * self.x, down * self.y + across * self.x
-        return np.array([self.detail(slope) for slope in (down, across, turn / self.radius, growth / self.radius)])
+        band = self.band
+        down, across = (_derivative(self._image, axis)[band.inside] for axis in (0, 1))
+        turn, growth = across * band.y - down * band.x, down * band.y + across * band.x
+        return np.array([band.detail(slope) for slope in (down, across, turn / self.radius, growth / self.radius)])
 
     def seen(self, placement: Placement) -> Array:
         """The overview's detail under the view."""
-        rows, columns = placement.to_overview(self.y * self.step, self.x * self.step)
+        return self.band.detail(self.under(placement))
+
+    def under(self, placement: Placement) -> Array:
+        """The overview's values under the view."""
+        rows, columns = placement.to_overview(self.band.y * self.step, self.band.x * self.step)
         bounds, height = self._bounds(placement), placement.height or 0.0
         below, share = math.floor(height), height % 1
         window = self._window(below, bounds)
         if share:
             window = (1 - share) * window + share * self._window(below + 1, bounds)
         at = [(rows - bounds[0]) / self.coarseness, (columns - bounds[2]) / self.coarseness]
-        return self.detail(ndimage.map_coordinates(window, at, order=3, mode="nearest", prefilter=False))
+        return ndimage.map_coordinates(window, at, order=3, mode="nearest", prefilter=False)
 
     def moved(self, placement: Placement, change: Array) -> Placement:
         """The placement after a change in the terms of `slopes`."""
@@ -134,10 +119,6 @@ class Level:
                 del self._windows[next(iter(self._windows))]
             self._windows[key] = ndimage.spline_filter(self.reduced(index, bounds), output=np.float32, mode="nearest")
         return self._windows[key]
-
-
-def without_background(image: Array) -> Array:
-    return image - ndimage.gaussian_filter(image, _BACKGROUND, mode="nearest")
 
 
 def correlation(first: Array, second: Array) -> float:

@@ -14,20 +14,24 @@ from napari_localtomo.overview.evidence import significance, value_scale
 from napari_localtomo.overview.levels import Level, View, correlation
 from napari_localtomo.overview.placement import Placement
 from napari_localtomo.overview.refinement import ZOOM_RANGE, refined
-from napari_localtomo.overview.search import START_REACH, START_TURN, Candidate, Search
+from napari_localtomo.overview.search import START_REACH, START_TURN, WORTH_REFINING, Candidate, Search
 from napari_localtomo.overview.source import Overview
 
 SMALLEST_RADIUS = 8  # overview pixels; a smaller view holds too little to tell places apart
 _SEARCH_RADIUS = 16  # a level's pixels; a zoom that is 6 % off then moves the rim by one
 _SEARCH_WIDTH = 520  # a level's pixels; a wider overview is first searched more coarsely, for speed
 _COARSEST_RADIUS = 12
-_SCALE_RADIUS = 32  # the level at which neither cupping nor noise and sharpness bear much on the scale of values
-_CANDIDATES = 24
+_THOROUGH_RADIUS = 28
+_THOROUGH_GROWTHS = (0.96, 1.0, 1.04)  # a lattice or fine grain does not fit at a zoom that is off by more than 2 %
+_MIDDLE_RADIUS = 32  # a level that holds enough detail to judge by, and little of the noise
+_SCALE_RADIUS = 64  # a level at which aliasing does not bear on the scale of values
+_CANDIDATES = 16
+_THOROUGH_CANDIDATES = 64
 _RIVALS = 3
-_BEYOND_CHANCE = 9.0  # standard deviations
-_RIVAL_MISFIT = 1.3  # times the best's 1 - correlation, and
-_RIVAL_MARGIN = 0.02  # this much more, fit about as well
-_CONVINCING = 0.8  # a correlation at which the remaining slices need not be searched
+_BEYOND_CHANCE = 11.0  # standard deviations
+_CONVINCING = 22.0  # standard deviations, at which no more need be searched
+_RIVAL = 0.8  # of the best's significance
+_BEHIND = 0.6  # of the best's significance; a candidate below it does not catch up on a finer level
 _FIRST_SLICES = 8  # at least this many are searched before any match is accepted
 _START_SLICES = 5  # either side of a given height, in overview pixels
 
@@ -65,7 +69,8 @@ def register(
     _check(image, radius, overview, zoom, start)
     with one_blas_thread():
         pair = _Pair(View(np.asarray(image), radius, zoom), overview, start)
-        matches = pair.followed() or pair.searched(progress)
+        found = pair.followed() or pair.searched(progress)
+        matches = [pair.judged(rival) for rival in _rivals(found)]
         if start and not (matches and matches[0].is_good):
             return [pair.unmatched(start)]
         return matches or [pair.unmatched(Placement((overview.shape[0] - 1) / 2, (overview.shape[1] - 1) / 2))]
@@ -94,7 +99,7 @@ def _check(image: Array, radius: float, overview: Overview, zoom: float, start: 
 
 
 class _Pair:
-    """A view and an overview, with the levels on which they have been compared."""
+    """A view and an overview, with the levels on which they are compared. Refined candidates score a significance."""
 
     def __init__(self, view: View, overview: Overview, start: Placement | None) -> None:
         self._view, self._overview, self._start = view, overview, start
@@ -105,34 +110,56 @@ class _Pair:
             middle, reach = round(start.height), _START_SLICES * overview.binning
             self._heights = max(0, middle - reach), min(overview.count - 1, middle + reach)
 
-    def followed(self) -> list[Match]:
-        """The match at a precise start, without a search, if there is a convincing one."""
+    def followed(self) -> list[Candidate]:
+        """The match at a precise start, without a search, if there is one."""
         start = self._start
         if start is None or None in (start.zoom, start.angle, start.mirrored):
             return []
         if start.height is None and self._overview.count > 1:
             return []
         placement = self._completed(start)
-        for radius in dict.fromkeys((min(_SCALE_RADIUS, self._view.finest), self._view.finest)):
-            score, placement = refined(self._level(radius), placement, self._heights)
-        match = self._judged(Candidate(score, placement))
-        stayed = self._distance(placement, self._completed(start)) < 0.1 * self._reach
-        return [match] if match.is_good and (stayed or score > _CONVINCING) else []
+        for level in self._judging_levels():
+            placement = refined(level, placement, self._heights).placement
+        found = Candidate(significance(self._level(min(_SCALE_RADIUS, self._view.finest)), placement), placement)
+        stayed = self._distance(placement, self._completed(start)) < max(1.5, 0.1 * self._reach)
+        return [found] if stayed and found.score > _BEYOND_CHANCE else []
 
-    def searched(self, progress: Progress) -> list[Match]:
-        """Search coarsely and, if that finds nothing, once more at twice the resolution, which fine grain needs."""
-        affordable = _SEARCH_RADIUS if self._start else _SEARCH_WIDTH * self._reach / max(self._overview.shape)
-        first = min(float(np.clip(affordable, _COARSEST_RADIUS, _SEARCH_RADIUS)), self._view.finest)
-        second = min(2 * first, max(1.5 * affordable, _SEARCH_RADIUS), self._view.finest)
-        matches = self._searched_at(first, list(self._rounds()), portion(progress, 0, 0.7))
-        if not (matches and matches[0].is_good) and second > 1.2 * first:
-            rounds = list(self._rounds())[:1]
-            matches = _ranked(matches, self._searched_at(second, rounds, portion(progress, 0.7, 1)))
-        return matches
+    def searched(self, progress: Progress) -> list[Candidate]:
+        """Search coarsely and, unless that leaves no doubt, again with more detail, sizes and candidates."""
+        affordable = _THOROUGH_RADIUS if self._start else _SEARCH_WIDTH * self._reach / max(self._overview.shape)
+        first, second = (
+            min(round(np.clip(affordable, least, most)), self._view.finest)
+            for least, most in ((_COARSEST_RADIUS, _SEARCH_RADIUS), (_SEARCH_RADIUS, _THOROUGH_RADIUS))
+        )
+        rounds = list(self._rounds())
+        found = self._searched_at(first, (1.0,), _CANDIDATES, rounds, portion(progress, 0, 0.7))
+        if len(_rivals(found)) == 1 and found[0].score > _CONVINCING:
+            return found
+        if found and found[0].score > _BEYOND_CHANCE:
+            rounds = [[round(found[0].placement.height or 0)]]
+        growths = _THOROUGH_GROWTHS if second <= affordable else (1.0,)
+        more = self._searched_at(second, growths, _THOROUGH_CANDIDATES, rounds[:1], portion(progress, 0.7, 1))
+        return self._distinct(found + more)
+
+    def judged(self, candidate: Candidate) -> Match:
+        placement = replace(candidate.placement, angle=((candidate.placement.angle or 0) + 180) % 360 - 180)
+        is_free = abs(math.log((placement.zoom or 1) / self._view.zoom)) < 0.95 * ZOOM_RANGE
+        # Noise may drown the finest level's detail and leave a coarser one's.
+        is_good = (
+            candidate.score > _BEYOND_CHANCE or significance(self._judging_levels()[0], placement) > _BEYOND_CHANCE
+        )
+        return self._match(placement, is_free and is_good)
 
     def unmatched(self, start: Placement) -> Match:
-        placement, level = self._completed(start), self._level(self._view.finest)
-        return Match(placement, correlation(level.seen(placement), level.template), self._scale(placement), False)
+        return self._match(self._completed(start), False)
+
+    def _match(self, placement: Placement, is_good: bool) -> Match:
+        finest, middle = self._level(self._view.finest), self._level(min(_SCALE_RADIUS, self._view.finest))
+        fit = correlation(finest.seen(placement), finest.template)
+        return Match(placement, fit, value_scale(middle, placement), is_good)
+
+    def _judging_levels(self) -> list[Level]:
+        return [self._level(radius) for radius in sorted({min(_MIDDLE_RADIUS, self._view.finest), self._view.finest})]
 
     def _rounds(self) -> Iterator[list[int]]:
         """The slices to search, in rounds that each halve the gaps between those before."""
@@ -147,41 +174,42 @@ class _Pair:
             yield fresh
             stride //= 2
 
-    def _searched_at(self, radius: float, rounds: list[list[int]], progress: Progress) -> list[Match]:
-        search, total, done = Search(self._level(radius), self._start), sum(map(len, rounds)), 0
-        matches: list[Match] = []
+    def _searched_at(
+        self, radius: float, growths: tuple[float, ...], count: int, rounds: list[list[int]], progress: Progress
+    ) -> list[Candidate]:
+        search, total, done = Search(self._level(radius), self._start, growths), sum(map(len, rounds)), 0
+        found: list[Candidate] = []
         for indices in rounds:
-            found: list[Candidate] = []
+            peaks: list[Candidate] = []
             for index in indices:
-                found += search(index, _CANDIDATES, portion(progress, done / total, (done + 1) / total))
+                peaks += search(index, count, portion(progress, done / total, (done + 1) / total))
                 done += 1
-            matches = _ranked(matches, self._narrowed(found, radius, portion(progress, done / total, done / total)))
-            if matches and matches[0].is_good and matches[0].correlation > _CONVINCING:
+            peaks = sorted(peaks, key=lambda peak: -peak.score)[:count]
+            peaks = [peak for peak in peaks if peak.score > WORTH_REFINING * peaks[0].score]
+            found = self._distinct(found + self._narrowed(peaks, radius, portion(progress, done / total, done / total)))
+            if found and found[0].score > _CONVINCING:
                 break
-        return matches
+        return found
 
-    def _narrowed(self, found: list[Candidate], radius: float, progress: Progress) -> list[Match]:
+    def _narrowed(self, found: list[Candidate], radius: float, progress: Progress) -> list[Candidate]:
         """Refine candidates from level to level, dropping those that fall behind."""
-        found = sorted(found, key=lambda candidate: -candidate.score)[:_CANDIDATES]
-        found = [candidate for candidate in found if candidate.score > 0.6 * found[0].score]
-        count = _CANDIDATES // 3
-        while found:
+        count = max(len(found) // 3, _RIVALS + 1)
+        while True:
             level, better = self._level(radius), []
             for candidate in found:
                 progress(0, "Refining the match")
-                better.append(refined(level, candidate.placement, self._heights))
-            found = self._distinct([candidate for candidate in better if self._is_allowed(candidate.placement)])
-            found = [candidate for candidate in found[:count] if candidate.score >= found[0].score - 0.2]
-            if radius >= self._view.finest:
-                break
-            radius, count = self._finer(radius), _RIVALS + 1
-        rivals = [
-            x for x in found[: _RIVALS + 1] if 1 - x.score <= _RIVAL_MISFIT * (1 - found[0].score) + _RIVAL_MARGIN
-        ]
-        return [self._judged(candidate) for candidate in rivals]
-
-    def _finer(self, radius: float) -> float:
-        return 2 * radius if 2.5 * radius < self._view.finest else self._view.finest
+                placement = refined(level, candidate.placement, self._heights).placement
+                if self._is_allowed(placement):
+                    better.append(Candidate(significance(level, placement), placement))
+            found = self._distinct(better)
+            found = [candidate for candidate in found[:count] if candidate.score >= _BEHIND * found[0].score]
+            if radius >= self._view.finest or not found:
+                return found
+            radius = next(
+                (x for x in (_MIDDLE_RADIUS, _SCALE_RADIUS) if 1.3 * radius < x < self._view.finest / 1.25),
+                self._view.finest,
+            )
+            count = _RIVALS + 1
 
     def _distinct(self, found: list[Candidate]) -> list[Candidate]:
         kept: list[Candidate] = []
@@ -207,18 +235,6 @@ class _Pair:
         shift = math.hypot(placement.row - start.row, placement.column - start.column)
         return turn <= 1.5 * START_TURN and shift <= 1.25 * START_REACH * self._reach
 
-    def _judged(self, candidate: Candidate) -> Match:
-        placement = replace(candidate.placement, angle=((candidate.placement.angle or 0) + 180) % 360 - 180)
-        is_free = abs(math.log((placement.zoom or 1) / self._view.zoom)) < 0.95 * ZOOM_RANGE
-        # Noise may drown the finest level's detail and leave a coarser one's.
-        levels = map(self._level, dict.fromkeys((min(_SCALE_RADIUS, self._view.finest), self._view.finest)))
-        is_good = is_free and any(significance(level, level.seen(placement)) > _BEYOND_CHANCE for level in levels)
-        return Match(placement, candidate.score, self._scale(placement), is_good)
-
-    def _scale(self, placement: Placement) -> float:
-        level = self._level(min(_SCALE_RADIUS, self._view.finest))
-        return value_scale(level, level.seen(placement))
-
     def _completed(self, start: Placement) -> Placement:
         last = self._overview.count - 1
         height = float(np.clip(last / 2 if start.height is None else start.height, 0, last)) if last else None
@@ -230,8 +246,6 @@ class _Pair:
         return self._levels[radius]
 
 
-def _ranked(first: list[Match], second: list[Match]) -> list[Match]:
-    """Whichever of two searches' matches has the better best."""
-    return max(
-        first, second, key=lambda matches: (matches[0].is_good, matches[0].correlation) if matches else (False, -1)
-    )
+def _rivals(found: list[Candidate]) -> list[Candidate]:
+    """The best, which is first, and those that fit about as well."""
+    return [candidate for candidate in found[: _RIVALS + 1] if candidate.score >= _RIVAL * found[0].score]
