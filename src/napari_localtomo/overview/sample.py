@@ -12,6 +12,7 @@ _BORDER = 0.03  # of the radius: the width of the band in which air is looked fo
 _SMOOTHING = 1 / 200  # of the width; it brings the noise well below a faint mount, and leaves thin gaps of air
 _SMALLEST_MASK = 0.75  # of the inscribed disc's radius; an off-centre axis shrinks the field of view this much
 _SLIGHT_OFFSET = 0.15  # of the sample's level; a float slice whose border is further from 0 shows no air
+_NOTICEABLE = 0.25  # of the smoothed air's median deviation; a float slice's level is not measured more closely
 _MATERIAL = 0.1  # of the sample's level; FBP leaves streaks and haze in air that stay below it
 _LEAST_AIR = 0.05  # of the border; less than this is a pore or a dark fringe
 _LARGEST_ATTENUATION = 100  # in any usual unit; larger values are grey levels
@@ -96,13 +97,15 @@ def _air_level(plane: Image, smooth: Array, trusted: Mask, border: Mask, has_off
     scatter = 1.4826 * float(np.median(np.abs(raw - values))) / max(3, 3 * _SMOOTHING * min(plane.shape))
     reach = min(max(4 * spread, 3 * scatter), _MATERIAL * contrast + 3 * scatter)
     for _ in range(8):
-        plateau = np.abs(values - level) <= reach
-        if not plateau.any():
-            break
-        level = float(values[plateau].mean(dtype=float))
+        plateau = np.abs(values - level) <= max(reach, np.abs(values - level).min())
+        level = float(np.median(values[plateau]))
+    # A mean is finer than a median of whole numbers, and a narrow one leaves out streaks and fringes.
+    deviations = np.abs(values - level)
+    usual = float(np.median(deviations[plateau]))
+    level = float(values[deviations <= 4 * usual].mean(dtype=float))
     if not has_offset:
         is_flat = spread < 3 * scatter + _MATERIAL / 4 * contrast and plateau.mean() > 2 * _LEAST_AIR
-        return level if is_flat and abs(level) < _SLIGHT_OFFSET * contrast else 0.0
+        return level if is_flat and _NOTICEABLE * usual < abs(level) < _SLIGHT_OFFSET * contrast else 0.0
     # Without air at the border, the darkest that there is, a pore, stands in for it.
     darkest = float(np.quantile(smooth[trusted], 0.005))
     return level if level - darkest < 2 * _SLIGHT_OFFSET * contrast + 4 * scatter else darkest

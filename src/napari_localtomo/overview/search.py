@@ -17,9 +17,9 @@ START_REACH = 0.6  # of the view's radius; a dragged view is within half of it
 START_TURN = 20  # degrees; a turn that is given is within 15
 WORTH_REFINING = 0.6  # of the highest peak
 _TURN_STEP = 1.4  # pixels at the view's rim; a turn that is off by half of it loses little correlation
-_EVENING = 3.0  # pixels over which contrast is evened, so that one strong edge does not decide
+_EVENING = 2.0  # pixels over which contrast is evened, so that one strong edge does not decide
 _FAINT = 0.03  # of the RMS contrast; what is fainter is blank, and is not raised
-_FAINT_IN_VIEW = 0.3  # the same for the local slice, which has little noise at this resolution
+_FAINT_IN_VIEW = 0.1  # the same for the local slice, which has little noise at this resolution
 _SECTOR = 45  # degrees of turn that share a map of peaks; a lattice fits one place at several turns
 _KEPT_BYTES = 2**27  # of the templates' spectra, which all slices share
 
@@ -62,8 +62,13 @@ class Search:
         shape = [fft.next_fast_len(max(size, half + 1) + half, real=True) for size in image.shape]
         valid = tuple(slice(half, half + size) for size in image.shape)
         spectrum, footprint = fft.rfft2(image, shape), _spectrum(level.band.inside.astype(np.float32), shape)
-        energy = fft.irfft2(fft.rfft2(image**2, shape) * footprint, shape)[valid]
-        weight = self._allowed(image.shape) / np.sqrt(energy.clip(0) + 0.01 * energy.max() + np.float32(1e-20))
+        energy, roughness = (
+            fft.irfft2(fft.rfft2(power, shape) * footprint, shape)[valid].clip(0)
+            for power in (image**2, sum(ndimage.sobel(image, axis) ** 2 for axis in (0, 1)))
+        )
+        energy += 0.01 * energy.max() + np.float32(1e-20)
+        # A place with smooth detail holds fewer independent values, and so correlates more by chance.
+        weight = self._allowed(image.shape) * (roughness / energy) ** 0.25 / np.sqrt(energy)
         height = float(index) if level.overview.count > 1 else None
         keep = sum(map(len, self._sectors)) * spectrum.nbytes < _KEPT_BYTES and height is not None
         found = []
