@@ -26,7 +26,7 @@ _THOROUGH_GROWTHS = (0.96, 1.0, 1.04)  # a lattice or fine grain does not fit at
 _MIDDLE_RADIUS = 32  # a level that holds enough detail to judge by, and little of the noise
 _SCALE_RADIUS = 64  # a level at which aliasing does not bear on the scale of values
 _CANDIDATES = 16
-_THOROUGH_CANDIDATES = 64
+_THOROUGH_CANDIDATES = 128  # the coarse scores of a lattice's repeats scatter by more than they differ
 _RIVALS = 3
 _BEYOND_CHANCE = 11.0  # standard deviations
 _CONVINCING = 22.0  # standard deviations, at which no more need be searched
@@ -193,7 +193,7 @@ class _Pair:
 
     def _narrowed(self, found: list[Candidate], radius: float, progress: Progress) -> list[Candidate]:
         """Refine candidates from level to level, dropping those that fall behind."""
-        count = max(len(found) // 3, _RIVALS + 1)
+        count = _CANDIDATES
         while True:
             level, better = self._level(radius), []
             for candidate in found:
