@@ -48,7 +48,7 @@ def open_image(path: Path) -> Stack:
             raise not_read(path, FORMAT_NAMES)
         if kind == "FITS":
             return FitsStack(path)
-        return {"TIFF": _open_tiff, "EDF": _open_edf, "NumPy": _open_npy}[kind](path)
+        return {"TIFF": open_tiff, "EDF": _open_edf, "NumPy": _open_npy}[kind](path)
 
 
 @dataclass(frozen=True)
@@ -83,12 +83,12 @@ class _TiffPages(_Described):
             return page.asarray(maxworkers=1).reshape(self.shape[1:])[rows].copy()
 
 
-def _open_tiff(path: Path) -> Stack:
+def open_tiff(path: Path, *, allow_results: bool = False) -> Stack:
     with tifffile.TiffFile(path) as file:
         page = file.pages.first
         if page.samplesperpixel > 1:
             raise ColourImage(f"{path.name} is a colour (RGB) image. Choose the detector's grey-value frames.")
-        if page.software.startswith(PROGRAM):
+        if page.software.startswith(PROGRAM) and not allow_results:
             raise InputError(f"{path.name} is a saved result, not a frame. Move it out of the series.")
         series, count = file.series[0], len(file.pages)
         dtype = np.dtype(page.dtype).newbyteorder(file.byteorder)
