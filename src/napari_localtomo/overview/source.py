@@ -79,7 +79,7 @@ def open_overview(source: Any, kind: str | None = None) -> Overview:
     if not isinstance(source, str | PathLike):
         if kind == "scan":
             return _from_scan(scan_from_array(source))
-        return Overview(open_slices(source if hasattr(source, "dtype") else np.asarray(source)), "slices")
+        return Overview(open_slices(source), "slices")
     path = Path(source).expanduser()
     if kind == "scan":
         return _from_scan(open_scan(path))
