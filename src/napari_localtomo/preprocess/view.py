@@ -12,10 +12,12 @@ _FEWEST_POINTS = 12  # of a mask's edge; fewer fit any circle
 _ON_CIRCLE = 0.75  # pixels; the edge of a disc of pixels strays by up to 0.5
 _ROUND = 0.8  # of the edge lies on the circle; saturated pixels that touch the mask spoil the rest
 _FILLED = 0.995  # of the pixels outside the circle have the mask's value
-_RAYS = 360
+_RAYS = 180  # enough to average the sample away
 _STEP = 0.25  # pixels between the samples of a ray
 _NEAR, _FAR = 5, 15  # pixels from the rim: beyond a phase fringe, and within the tails of the ramp filter
-_TAIL = 0.02  # of the fall at the rim, by which both tails must decay; a wall has flat sides
+_TAIL = 0.08  # of the rim's height, by which both sides fall from _NEAR to _FAR; a wall has flat sides
+_SLOW = 0.15  # of that fall is repeated inside up to twice _FAR; the blur of a wall has died out there
+_CLEAR = 10  # times the usual ripple of the radial profile, which noise does not reach
 _SAME = 1.5  # pixels by which programs differ on the inscribed disc
 
 
@@ -84,11 +86,11 @@ def _disc_left_by(mask: Array) -> View | None:
 
 
 def _bright_rim(image: Array) -> View | None:
-    """Zero padding makes values climb towards the rim, plunge there, and recover slowly outside it."""
+    """Zero padding makes a sharp crest at the rim, from which values fall slowly on both sides."""
     height, width = image.shape
-    radii = np.arange(min(height, width) / 8, np.hypot(height, width) / 2, _STEP)
+    radii = np.arange(min(height, width) // 16, np.hypot(height, width) / 2, _STEP)
     angles = np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
-    pixel, near, far = (round(length / _STEP) for length in (1, _NEAR, _FAR))
+    near, far = round(_NEAR / _STEP), round(_FAR / _STEP)
     values, best, found = np.asarray(image, np.float32), 0.0, None
     # Programs put the axis between the middle pixels, or on one of them.
     for row, column in dict.fromkeys([((height - 1) / 2, (width - 1) / 2), (height // 2, width // 2)]):
@@ -97,13 +99,15 @@ def _bright_rim(image: Array) -> View | None:
         seen = np.isfinite(rays)
         profile = np.where(seen, rays, 0).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
         profile = profile[: np.count_nonzero(seen.sum(axis=1) >= _FEWEST_POINTS)]
-        places_at = np.arange(far, len(profile) - far)
-        if not places_at.size:
+        crests = np.arange(2 * far, len(profile) - far)
+        if not crests.size:
             continue
-        falls = profile[places_at - pixel] - profile[places_at + pixel]
-        at, fall = places_at[falls.argmax()], float(falls.max())
-        climb, recovery = profile[at - near] - profile[at - far], profile[at + far] - profile[at + near]
-        is_level = abs(climb - recovery) < 0.75 * (climb + recovery)
-        if fall > best and min(climb, recovery) > _TAIL * fall and is_level:
-            best, found = fall, View(float(row), float(column), float(radii[at]))
+        heights = profile[crests] - (profile[crests - near] + profile[crests + near]) / 2
+        at, rise = crests[heights.argmax()], float(heights.max())
+        inner, outer = profile[at - near] - profile[at - far], profile[at + near] - profile[at + far]
+        is_slow = profile[at - far] - profile[at - 2 * far] > _SLOW * inner
+        is_sharp = profile[at] - max(profile[at - near], profile[at + near]) > max(inner, outer)
+        stands_out = rise > _CLEAR * np.median(np.abs(heights))
+        if rise > best and min(inner, outer) > _TAIL * rise and is_slow and is_sharp and stands_out:
+            best, found = rise, View(float(row), float(column), float(radii[at]))
     return found

@@ -1,6 +1,6 @@
 """Finding the reconstructed slices in a file or a folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from napari_localtomo.scans.stacks import BY_ROW, Shape, Stack, read_sliced, rea
 
 _SMALLEST = 16  # pixels; a narrower dataset is a table
 _RAW = {"image_key", "data_white", "data_dark", "flat", "flats", "dark", "darks", "img_bkg", "img_dark"}
+_ANGLES = {"theta", "angles", "rotation_angle"}
 _DOMINANT = 5  # a series this many times longer than any other is the volume
 
 
@@ -28,7 +29,7 @@ class Source:
     stack: Stack
     paths: tuple[Path, ...]
     name: str
-    stated: Stated = Stated()
+    stated: Stated = field(default_factory=Stated)
     findings: tuple[Finding, ...] = ()
     slice_axis: int = 0
 
@@ -109,7 +110,7 @@ def _stated_by(path: Path, stack: Stack) -> Stated:
 
 
 def _raw(name: str) -> InputError:
-    return InputError(f"{name} holds projections with flats or darks, not slices. Open it as a scan.")
+    return InputError(f"{name} holds projections with flats, darks or angles, not slices. Open it as a scan.")
 
 
 def in_image(path: Path) -> Source:
@@ -153,6 +154,10 @@ def _only_dataset(file: h5py.File, label: str) -> str:
         entry = file["entry"]
         return str(entry[text(entry.attrs["default"])]["data"].name)
     if any(name.rpartition("/")[2] in _RAW for name in items):
+        raise _raw(label)
+    angles = [item for name, item in items.items() if name.rpartition("/")[2] in _ANGLES]
+    views = {item.size for item in angles if isinstance(item, h5py.Dataset)}
+    if any(image.shape[0] in views and image.shape[-1] != image.shape[-2] for image in images):
         raise _raw(label)
     if not images:
         raise InputError(f"{label} holds no 2-D or 3-D image. Choose a file of slices.")
