@@ -56,3 +56,12 @@ def test_ome_zarr(tmp_path):
     level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": [1, 3, 2, 2]}]}
     root.attrs["ome"] = {"multiscales": [{"axes": axes, "datasets": [level]}]}
     assert read(tmp_path / "a.zarr").pixel_size == 2
+
+
+def test_bruker_log(tmp_path):
+    for number, plane in enumerate(VOLUME):
+        tifffile.imwrite(tmp_path / f"a_rec{number:08}.tif", np.dstack([plane] * 3), photometric="rgb")
+    ends = "Minimum for CS to Image Conversion=-0.01\r\nMaximum for CS to Image Conversion=0.08\r\n"
+    (tmp_path / "a_rec.log").write_bytes(f"Image Pixel Size (um)=6\r\nPixel Size (um)=12.5\r\n{ends}".encode())
+    slices = read(tmp_path)
+    assert (slices.pixel_size, slices.value_range, slices.unit) == (12.5, (-0.01, 0.08), "1/mm")

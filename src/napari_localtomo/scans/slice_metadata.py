@@ -50,3 +50,21 @@ def from_tiff(path: Path, dtype: np.dtype) -> Stated:
     is_line = imagej.get("cf") == 0 and dtype.kind == "u"
     value_range = _range(dtype, float(imagej.get("c0", 0)), float(imagej.get("c1", 0))) if is_line else None
     return Stated(pixel_size, value_range, value_unit(str(imagej.get("vunit", ""))))
+
+
+def bruker_log(first_slice: Path) -> Path | None:
+    """NRecon writes NAME_rec.log beside NAME_rec00000012.tif."""
+    log = first_slice.with_name(f"{first_slice.stem.rstrip('0123456789')}.log")
+    return log if log.stem.endswith("_rec") and log.is_file() else None
+
+
+def from_bruker(log: Path, dtype: np.dtype) -> Stated:
+    content = log.read_text("latin-1")
+
+    def number(key: str) -> float:
+        match = re.search(rf"^{re.escape(key)} *= *(-?[0-9]+(?:[.,][0-9]+)?) *$", content, re.MULTILINE)
+        return float(match[1].replace(",", ".")) if match else np.nan
+
+    low, high = (number(f"{end} for CS to Image Conversion") for end in ("Minimum", "Maximum"))
+    pixel_size = microns(number("Pixel Size (um)"), "um")
+    return Stated(pixel_size, (low, high), "1/mm") if low < high and dtype.kind == "u" else Stated(pixel_size)

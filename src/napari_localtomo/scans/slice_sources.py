@@ -15,7 +15,7 @@ from napari_localtomo.scans.hdf5 import Hdf5Stack, dataset, get, opened, source_
 from napari_localtomo.scans.images import image_format, open_image, open_tiff
 from napari_localtomo.scans.names import natural, split_series
 from napari_localtomo.scans.own_files import RESULT_MARK, VOLUME_MARK
-from napari_localtomo.scans.slice_metadata import Stated, from_attributes, from_tiff, microns
+from napari_localtomo.scans.slice_metadata import Stated, bruker_log, from_attributes, from_bruker, from_tiff, microns
 from napari_localtomo.scans.stacks import BY_ROW, Shape, Stack, read_sliced, reading, stack_shape
 
 _SMALLEST = 16  # pixels; a narrower dataset is a table
@@ -105,8 +105,11 @@ class _Files:
         return np.concatenate([self._checked(int(frame)).read(np.arange(1), rows) for frame in frames])
 
 
-def _stated_by(path: Path, stack: Stack) -> Stated:
-    return from_tiff(path, stack.dtype) if image_format(path) == "TIFF" else Stated()
+def _described(stack: Stack, files: list[Path], name: str, findings: tuple[Finding, ...] = ()) -> Source:
+    if log := bruker_log(files[0]):
+        return Source(stack, (*files, log), name, from_bruker(log, stack.dtype), findings)
+    stated = from_tiff(files[0], stack.dtype) if image_format(files[0]) == "TIFF" else Stated()
+    return Source(stack, tuple(files), name, stated, findings)
 
 
 def _raw(name: str) -> InputError:
@@ -114,8 +117,7 @@ def _raw(name: str) -> InputError:
 
 
 def in_image(path: Path) -> Source:
-    stack = _open_file(path)
-    return Source(stack, (path,), path.name, _stated_by(path, stack))
+    return _described(_open_file(path), [path], path.name)
 
 
 def in_folder(folder: Path, pattern: str | None) -> Source:
@@ -139,8 +141,7 @@ def in_folder(folder: Path, pattern: str | None) -> Source:
     if longest.counter and len(set(steps := np.diff(longest.counter))) > 1:
         gap = f"The numbering is uneven after {longest.files[int(steps.argmax())].name}, so slices may be missing."
         findings.append(Finding(f"{gap} Check that the folder was copied whole.", warning=True))
-    stack = _Files(longest.files)
-    return Source(stack, tuple(longest.files), folder.name, _stated_by(longest.files[0], stack), tuple(findings))
+    return _described(_Files(longest.files), longest.files, folder.name, tuple(findings))
 
 
 def _only_dataset(file: h5py.File, label: str) -> str:
