@@ -42,9 +42,9 @@ def test_place_turn_mirroring_zoom_and_scale_are_found(truth, off):
 
 
 def test_another_sample_and_a_wrong_zoom_do_not_pass():
-    image, other = local_slice(DISCS), grains(np.random.default_rng(5), 48, 3.5, 300)
-    assert not register(image, RADIUS, overview_of(other), 3.0)[0].is_good
-    assert not register(image, RADIUS, overview_of(DISCS), 3.9)[0].is_good
+    image, other = local_slice(DISCS, replace(TRUTH, zoom=4.0)), grains(np.random.default_rng(5), 48, 3.5, 300)
+    assert not register(image, RADIUS, overview_of(other), 4.0)[0].is_good
+    assert not register(image, RADIUS, overview_of(DISCS), 5.2)[0].is_good
 
 
 def test_blank_images_do_not_pass():

@@ -28,7 +28,8 @@ _SCALE_RADIUS = 64  # a level at which aliasing does not bear on the scale of va
 _CANDIDATES = 16
 _THOROUGH_CANDIDATES = 128  # the coarse scores of a lattice's repeats scatter by more than they differ
 _RIVALS = 3
-_BEYOND_CHANCE = 11.0  # standard deviations
+_BEYOND_CHANCE = 11.0  # standard deviations; the best of a search among unrelated real materials reaches about 10
+_AMONG_RIVALS = 13.0  # the same where others fit about as well, as they do by chance
 _CONVINCING = 22.0  # standard deviations, at which no more need be searched
 _RIVAL = 0.8  # of the best's significance
 _BEHIND = 0.6  # of the best's significance; a candidate below it does not catch up on a finer level
@@ -70,7 +71,8 @@ def register(
     with one_blas_thread():
         pair = _Pair(View(np.asarray(image), radius, zoom), overview, start)
         found = pair.followed() or pair.searched(progress)
-        matches = [pair.judged(rival) for rival in _rivals(found)]
+        rivals = _rivals(found)
+        matches = [pair.judged(rival, _BEYOND_CHANCE if len(rivals) == 1 else _AMONG_RIVALS) for rival in rivals]
         if start and not (matches and matches[0].is_good):
             return [pair.unmatched(start)]
         return matches or [pair.unmatched(Placement((overview.shape[0] - 1) / 2, (overview.shape[1] - 1) / 2))]
@@ -141,13 +143,11 @@ class _Pair:
         more = self._searched_at(second, growths, _THOROUGH_CANDIDATES, rounds[:1], portion(progress, 0.7, 1))
         return self._distinct(found + more)
 
-    def judged(self, candidate: Candidate) -> Match:
+    def judged(self, candidate: Candidate, needed: float) -> Match:
         placement = replace(candidate.placement, angle=((candidate.placement.angle or 0) + 180) % 360 - 180)
         is_free = abs(math.log((placement.zoom or 1) / self._view.zoom)) < 0.95 * ZOOM_RANGE
         # Noise may drown the finest level's detail and leave a coarser one's.
-        is_good = (
-            candidate.score > _BEYOND_CHANCE or significance(self._judging_levels()[0], placement) > _BEYOND_CHANCE
-        )
+        is_good = candidate.score > needed or significance(self._judging_levels()[0], placement) > needed
         return self._match(placement, is_free and is_good)
 
     def unmatched(self, start: Placement) -> Match:
