@@ -7,10 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["Correction", "InputError", "correct", "find_center", "open_scan", "padded_fbp", "prepare"]
+__all__ = ["Correction", "InputError", "correct", "correct_image", "find_center", "open_scan", "padded_fbp", "prepare"]
 
 if TYPE_CHECKING:
-    from napari_localtomo.api import correct, prepare
+    from napari_localtomo.api import correct, correct_image, prepare
     from napari_localtomo.core.errors import InputError
     from napari_localtomo.methods.correction import Correction
     from napari_localtomo.preprocess.axis.center import find_center
@@ -21,6 +21,7 @@ _HOMES = {
     "Correction": "methods.correction",
     "InputError": "core.errors",
     "correct": "api",
+    "correct_image": "api",
     "find_center": "preprocess.axis.center",
     "open_scan": "scans",
     "padded_fbp": "recon.fbp",

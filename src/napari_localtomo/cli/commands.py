@@ -11,6 +11,7 @@ from napari_localtomo.cli.settings import inputs, run_settings, settings, warn, 
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Doubt, Finding
 from napari_localtomo.core.progress import Progress
+from napari_localtomo.preprocess.slices import PreparedSlice
 from napari_localtomo.region.verdicts import describe_verdict
 from napari_localtomo.storage.nexus import is_result, read_nexus
 from napari_localtomo.storage.results import check_result_path, save_result
@@ -35,7 +36,7 @@ def gpu(arguments: Namespace) -> int:
 def info(arguments: Namespace) -> int | None:
     from napari_localtomo.volume.outputs import is_volume, open_volume
 
-    if is_volume(arguments.file):
+    if is_volume(arguments.file) and not arguments.reconstructed:
         stored = open_volume(arguments.file)
         about = stored.about
         rows, grid = about.rows, about.grid
@@ -50,6 +51,9 @@ def info(arguments: Namespace) -> int | None:
         print(*(finding for finding in saved.findings), sep="\n")
         return None
     recipe, pipeline = settings(arguments), Pipeline(arguments.file)
+    if recipe.slices.reconstructed:
+        print(pipeline.stack(recipe).summary, *pipeline.findings(recipe), sep="\n")
+        return None
     scan = pipeline.scan(recipe)
     print(*scan.account, sep="\n", flush=True)
     if scan.shape[0] == 1:
@@ -77,7 +81,7 @@ def correct(arguments: Namespace) -> None:
         corrected = pipeline.correct(recipe)
     except InputError:
         with suppress(InputError):  # a warning on the data often explains the refusal
-            _report_findings(finding for finding in (*pipeline.scan(recipe).findings, *doubts) if finding.warning)
+            _report_findings(finding for finding in (*pipeline.opened(recipe).findings, *doubts) if finding.warning)
         raise
     corrected = replace(corrected, findings=(*corrected.findings, *doubts, *pipeline.doubt_of_middle(recipe)))
     save_result(arguments.output, corrected, overwrite=arguments.overwrite)
@@ -97,8 +101,8 @@ def volume(arguments: Namespace) -> int:
 
     pipeline = Pipeline(arguments.file)
     recipe, doubts = with_center(run_settings(arguments, pipeline), arguments, pipeline)
-    print(pipeline.scan(recipe).summary, flush=True)
-    if recipe.detector.center is None:
+    print(pipeline.opened(recipe).summary, flush=True)
+    if recipe.detector.center is None and not recipe.slices.reconstructed:
         print(f"The centre is {_ASSUMED}.", flush=True)
     # Said before the wait. The run itself reports a row that cannot be read.
     with suppress(InputError):
@@ -157,4 +161,7 @@ def _report_slice(result: SliceResult) -> None:
     assumed = f" ({_ASSUMED})" if result.recipe.detector.center is None else ""
     print(result.raw.summary)
     notes = [note for note in result.prepared.notes if not isinstance(note, Doubt)]  # those are among the findings
+    if isinstance(result.prepared, PreparedSlice):
+        print(f"Slice {result.raw.row}.", *notes)
+        return
     print(f"Row {result.raw.row}, centre {result.prepared.detector_center:g}{assumed}.", *notes)

@@ -33,7 +33,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     info = command("info", "Say what a file holds, how it would be read, and where its rotation axis is.")
     _add_scan(info)
-    _add_sections(info, "reading")
+    _add_sections(info, "reading", "slices")
 
     correct = command("correct", "Correct one slice.")
     _add_scan(correct)
@@ -55,7 +55,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_scan(parser: argparse.ArgumentParser, row: str = "The detector row, from 0.") -> None:
-    parser.add_argument("file", type=Path, help="A scan: a file, or a folder of frames.")
+    parser.add_argument("file", type=Path, help="A scan, or with --reconstructed its slices: a file or a folder.")
     parser.add_argument("--row", type=int, help=f"{row} Default: the middle one.")
 
 
@@ -115,7 +115,7 @@ def known_value(text: str) -> tuple[float, float]:
 
 def worded(option: Option, text: str) -> Any:
     try:
-        return option.check(text) if not text.lstrip("-").isdigit() else int(text)
+        return option.check(text) if option.kind is str or not text.lstrip("-").isdigit() else int(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from error
 

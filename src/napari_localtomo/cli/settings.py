@@ -49,12 +49,12 @@ def run_settings(arguments: Namespace, pipeline: Pipeline) -> Recipe:
     if drawn:
         known = KnownRegion(tuple(_disc(*disc) for disc in arguments.known_disc or ()))
         if arguments.known_mask:
-            labels = _mask(arguments.known_mask, pipeline.scan(recipe).shape[1])
+            labels = _mask(arguments.known_mask, pipeline.opened(recipe).shape[1])
             value, tolerance = arguments.known_value
             known = replace(known, labels=labels, label_values={1: value}, label_tolerances={1: tolerance})
         return replace(recipe, known=known)
-    if not arguments.recipe:
-        raise InputError("No known region was given. Use --known-disc, --known-mask or --recipe.")
+    if not arguments.recipe and not recipe.overview.overview:
+        raise InputError("No known region was given. Use --known-disc, --known-mask, --overview or --recipe.")
     return recipe
 
 
@@ -75,7 +75,8 @@ def with_center(recipe: Recipe, arguments: Namespace, pipeline: Pipeline) -> tup
 
 
 def inputs(arguments: Namespace) -> list[Path]:
-    return [path for path in (arguments.file, arguments.recipe, arguments.known_mask) if path]
+    given = arguments.file, arguments.recipe, arguments.known_mask, arguments.overview
+    return [Path(path) for path in given if path]
 
 
 def warn(text: str) -> None:
@@ -89,6 +90,10 @@ def _warn_of_idle_flags(arguments: Namespace, recipe: Recipe) -> None:
         "energy": ("--delta-beta", recipe.phase.delta_beta),
         "distance": ("--delta-beta", recipe.phase.delta_beta),
         "iterations": ("--method iterative", recipe.correction.method == "iterative"),
+        **dict.fromkeys(("view", "value_range", "value_unit"), ("--reconstructed", recipe.slices.reconstructed)),
+        **dict.fromkeys(
+            ("overview_zoom", "overview_position", "overview_kind"), ("--overview", recipe.overview.overview)
+        ),
     }
     for name, (other, met) in needs.items():
         if getattr(arguments, name) is not None and not met:

@@ -6,6 +6,7 @@ detector column `center + x cos θ - y sin θ`.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,19 @@ def disc(size: int, radius: float, y: float = 0.0, x: float = 0.0) -> Mask:
 def even_angles(views: int) -> Array:
     """Even views over [0, π)."""
     return np.arange(views) * np.pi / views
+
+
+class FieldOfView(Protocol):
+    """The pixels of a square slice that can be corrected. They lie within `radius` of its middle."""
+
+    @property
+    def width(self) -> int: ...
+
+    @property
+    def radius(self) -> float: ...
+
+    @property
+    def field_of_view(self) -> Mask: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,8 @@ class SliceGrid:
     pixel_size: float | None = None
     """Of a slice pixel, in µm."""
     binning: int = 1
+    unit: str | None = None
+    """That of slices reconstructed elsewhere, whose values are never converted."""
 
     @property
     def middle(self) -> float:
@@ -21,11 +23,11 @@ class SliceGrid:
     @property
     def per_pixel(self) -> float:
         """The attenuation per pixel of one displayed unit."""
-        return self.pixel_size * 1e-4 if self.pixel_size else 1.0
+        return self.pixel_size * 1e-4 if self.pixel_size and not self.unit else 1.0
 
     @property
     def value_unit(self) -> str:
-        return "1/cm" if self.pixel_size else "1/px"
+        return self.unit or ("1/cm" if self.pixel_size else "1/px")
 
     @property
     def length_unit(self) -> str:

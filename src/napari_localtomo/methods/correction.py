@@ -9,6 +9,7 @@ import numpy as np
 from napari_localtomo.core.arrays import Array, Image
 from napari_localtomo.core.geometry import disc, offsets
 from napari_localtomo.core.resources import require_memory
+from napari_localtomo.methods.located import OverviewFit
 from napari_localtomo.region.verdicts import Verdict
 
 
@@ -55,11 +56,13 @@ class Correction:
     misfit: float | None = None
     """The RMS of image - u₀ over Ω, noise included. None where no value was known."""
     quantitative: bool = False
-    """Whether the grey levels are fixed: by a known value, or because the scan is not truncated."""
+    """Whether the grey levels are fixed: by a known value or an overview, or because the scan is not truncated."""
     verdicts: tuple[Verdict, ...] = ()
     """From the direct method, each piece of Ω checked against the others, or measured if its value is unknown."""
     notes: tuple[str, ...] = ()
     """Anything to know before trusting the slice."""
+    overview: OverviewFit | None = None
+    """Where the view lies in the overview, if one was given, and whether that was used."""
     _exterior: Exterior = field(repr=False)
 
     @cached_property

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.core.geometry import LARGEST_VALUE, Geometry, unusable
+from napari_localtomo.core.geometry import LARGEST_VALUE, FieldOfView, unusable
 from napari_localtomo.core.options import Option
 
 KnownValues = ArrayLike | Mapping[int, float | None]
@@ -88,7 +88,7 @@ def pieces_from_mask(
     return pieces
 
 
-def require_in_view(pieces: list[Piece], geometry: Geometry) -> None:
+def require_in_view(pieces: list[Piece], geometry: FieldOfView) -> None:
     for piece in pieces:
         if not piece.sample(geometry.field_of_view).any():
             where = "lies outside the field of view" if len(piece.rows) else "is empty: it covers no pixel of the slice"
@@ -98,7 +98,7 @@ def require_in_view(pieces: list[Piece], geometry: Geometry) -> None:
             )
 
 
-def within_view(pieces: list[Piece], geometry: Geometry) -> list[Piece]:
+def within_view(pieces: list[Piece], geometry: FieldOfView) -> list[Piece]:
     """The pieces cut to the field of view, with each pixel in the last piece that covers it. Some may be left empty."""
     taken = ~geometry.field_of_view
     kept = []

@@ -1,4 +1,4 @@
-"""A result as NeXus HDF5: every image, Ω, the recipe, and the sinogram that was reconstructed."""
+"""A result as NeXus HDF5: every image, Ω, the recipe, and the sinogram or the slice that it began with."""
 
 import io
 import json
@@ -22,7 +22,11 @@ from napari_localtomo.core.findings import Doubt, Finding
 from napari_localtomo.core.geometry import make_geometry, offsets
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.methods.correction import Correction, Exterior, extended_image
+from napari_localtomo.methods.located import OverviewFit
+from napari_localtomo.overview.placement import Placement
 from napari_localtomo.preprocess.sinogram import PreparedSinogram, tilt_shift
+from napari_localtomo.preprocess.slices import PreparedSlice, cover
+from napari_localtomo.preprocess.view import View
 from napari_localtomo.region.pieces import within_view
 from napari_localtomo.region.verdicts import Verdict
 from napari_localtomo.scans.own_files import RESULT_MARK, SOFTWARE, VOLUME_MARK
@@ -30,12 +34,12 @@ from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text, r
 from napari_localtomo.storage.unlocked import HDF5_ERRORS, open_unlocked
 from napari_localtomo.workflow.results import RawRow, SliceResult
 
-VERSION = 2
+VERSION = 3
 _LARGEST_EXTENDED = 4096  # beyond this the extended image is stored on coarser pixels
 _ESTIMATED = ("estimate", "deviation")
 _REPORTED = ("method", "backend", "sigma", "spacing", "extended_size", "iterations", "misfit", "quantitative")
 _WRITTEN = re.compile(
-    r"entry(/(corrected|fbp|uncertainty|extended|known_region|sinogram)(/(data|x|y|z|values|angle))?"
+    r"entry(/(corrected|fbp|uncertainty|extended|known_region|sinogram|slice)(/(data|x|y|z|values|angle))?"
     r"|/process(/(program|version|date|(recipe|report)(/(type|data))?))?)?"
 )
 
@@ -85,9 +89,15 @@ def write_nexus(path: Path, saved: SliceResult) -> None:
         region = image_group(entry, "known_region", grid.width, grid)
         region.create_dataset("data", data=labels, compression="gzip")
         region.create_dataset("values", data=values, compression="gzip").attrs["units"] = grid.value_unit
-        sinogram = _group(entry, "sinogram", "NXdata", signal="data", axes=["angle", "."])
-        sinogram.update(data=prepared.sinogram, angle=prepared.geometry.angles)
-        sinogram["angle"].attrs["units"] = "rad"
+        if isinstance(prepared, PreparedSlice):
+            image_group(entry, "slice", grid.width, grid)["data"] = prepared.image
+            coverage = prepared.geometry
+            origin = {"view": asdict(coverage.view), "shape": coverage.shape, "has_zero": prepared.has_zero}
+        else:
+            sinogram = _group(entry, "sinogram", "NXdata", signal="data", axes=["angle", "."])
+            sinogram.update(data=prepared.sinogram, angle=prepared.geometry.angles)
+            sinogram["angle"].attrs["units"] = "rad"
+            origin = {"center": prepared.detector_center, "sinogram_center": prepared.geometry.center}
         report = {
             **{name: getattr(result, name) for name in _REPORTED},
             "notes": result.notes,
@@ -96,8 +106,8 @@ def write_nexus(path: Path, saved: SliceResult) -> None:
             "verdicts": [_verdict_to_json(verdict) for verdict in result.verdicts],
             "grid": asdict(grid),
             "extended_step": step,
-            "center": prepared.detector_center,
-            "sinogram_center": prepared.geometry.center,
+            **origin,
+            "overview": result.overview and asdict(result.overview),
             "sinogram_notes": prepared.notes,
             "scan_rows": saved.raw.rows,
             "scan_summary": saved.raw.summary,
@@ -134,8 +144,17 @@ def read_nexus(path: Path) -> SliceResult:
     with _reading(path) as entry:
         recipe = recipe_from_text(entry["process/recipe/data"][()], path.name)
         report = json.loads(entry["process/report/data"][()])
-        grid, sinogram = SliceGrid(**report["grid"]), entry["sinogram/data"][()]
-        geometry = make_geometry(sinogram.shape, entry["sinogram/angle"][()], report["sinogram_center"], grid.radius)
+        grid, row, notes = SliceGrid(**report["grid"]), recipe.row or 0, tuple(report["sinogram_notes"])
+        prepared: PreparedSinogram | PreparedSlice
+        if "view" in report:
+            source, coverage = entry["slice/data"][()], cover(report["shape"], View(**report["view"]))
+            prepared = PreparedSlice(source, coverage, grid, report["has_zero"], notes=notes)
+        else:
+            source, angles = entry["sinogram/data"][()], entry["sinogram/angle"][()]
+            scanned = make_geometry(source.shape, angles, report["sinogram_center"], grid.radius)
+            shift = tilt_shift(report["scan_rows"], recipe.detector.tilt, row)
+            prepared = PreparedSinogram(source, scanned, grid, report["center"], notes, tilt_shift=shift)
+        geometry, fit = prepared.geometry, report.get("overview")
 
         def image(name: str) -> Image:
             return entry[name]["data"][()] * np.float32(grid.per_pixel)
@@ -149,17 +168,15 @@ def read_nexus(path: Path) -> SliceResult:
                 Doubt(note) if note in report.get("doubts", report["notes"]) else note for note in report["notes"]
             ),
             **{name: report[name] for name in _REPORTED},
+            overview=fit and OverviewFit(**fit | {"placement": Placement(**fit["placement"])}),
             _exterior=Exterior(partial(_resampled, image("extended"), report["extended_step"]), geometry.radius),
         )
         paths = (path, *map(Path, report["scan_paths"]))
         findings = tuple(Finding(**finding) for finding in report.get("findings", ()))
-        raw = RawRow(recipe.row or 0, report["scan_rows"], sinogram, report["scan_summary"], paths, {}, findings)
-        shift = tilt_shift(raw.rows, recipe.detector.tilt, raw.row)
-        prepared = PreparedSinogram(
-            sinogram, geometry, grid, report["center"], tuple(report["sinogram_notes"]), tilt_shift=shift
-        )
+        raw = RawRow(row, report["scan_rows"], source, report["scan_summary"], paths, {}, findings)
     pieces = within_view(recipe.known.pieces(grid, raw.row), geometry) if recipe.known else []
-    return SliceResult(recipe, raw, prepared, correction.fbp, correction.backend, findings, pieces, correction)
+    fbp = prepared.image if isinstance(prepared, PreparedSlice) else correction.fbp
+    return SliceResult(recipe, raw, prepared, fbp, correction.backend, findings, pieces, correction)
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from napari_localtomo.scans.own_files import SOFTWARE
 from napari_localtomo.scans.patterns import matching_paths
 from napari_localtomo.workflow.recipe import SECTIONS, Recipe
 
-FORMAT, VERSION = "napari-localtomo recipe", 2
+FORMAT, VERSION = "napari-localtomo recipe", 3
 _ROW = Option("A row", "", int, minimum=0, maximum=FARTHEST)
 _VALUE = Option("A known value", "", minimum=-LARGEST_VALUE, maximum=LARGEST_VALUE)
 _VERTEX = Option("A vertex", "", parts=("row", "column"), minimum=-FARTHEST, maximum=FARTHEST)

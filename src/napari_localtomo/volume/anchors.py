@@ -9,14 +9,16 @@ import numpy as np
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.methods.direct.blobs import Blobs
 from napari_localtomo.methods.direct.exterior import typical_spread
-from napari_localtomo.methods.direct.harmonics import Measured
-from napari_localtomo.methods.direct.inference import Inference, chosen_blobs
+from napari_localtomo.methods.direct.harmonics import HARMONICS, RADII, Measured
+from napari_localtomo.methods.direct.inference import Inference, SinogramInference, chosen_blobs
 from napari_localtomo.methods.direct.modes import Modes
+from napari_localtomo.methods.direct.slice_method import infer
 from napari_localtomo.region.small_pores import small_pore_notes
 from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.reconstruction import Tick, reconstructed
 from napari_localtomo.volume.records import Anchor, Fbp, Noted
 from napari_localtomo.volume.segments import Segment, strength
+from napari_localtomo.workflow.slice_stack import SliceStack
 
 _MODES = 90
 _BUILDING = threading.Lock()
@@ -46,26 +48,47 @@ def _modes_of(blobs: Blobs) -> Modes:
 
 
 def anchor(job: Job, rows: list[int], tick: Tick) -> None:
-    modes = shared_modes(job)
+    def progress(fraction: float, stage: str) -> None:
+        tick(0)
+
     for row in rows:
-        measured, fbp = reconstructed(job, row)[0], job.load(Fbp, row).image
-        inference = Inference(measured, fbp, job.grid.radius, job.method, lambda fraction, stage: tick(0))
-        own, level = inference.modes, strength(measured.data)
-        transfer = modes.weights(np.array([own.harmonics(unit) for unit in np.eye(len(own))])) / level
-        # Modes that this row's own inference left out are small, not known.
-        floor = 1e-4 * np.eye(len(modes)) * min(1, np.median((transfer**2).sum(axis=0)))
-        gain = inference.sinogram.gain(inference.posterior)
+        measured, fbp, radius = reconstructed(job, row)[0], job.load(Fbp, row).image, job.grid.radius
+        if isinstance(job.scan, SliceStack):
+            inference = infer(fbp, job.scan.coverage, job.scan.has_zero, job.method, progress)
+            plain, gain, is_guided = inference.source, np.zeros((HARMONICS, measured.data.shape[2], len(RADII))), False
+        else:
+            located = job.guide.locate(row, fbp, radius) if job.guide else []
+            source = SinogramInference(measured, radius, job.method, progress, located)
+            inference, is_guided = Inference(source, fbp, radius, job.method, progress), source.is_guided
+            # The overview's slice says nothing of the rows between the anchors, so they follow their own data.
+            plain = alone = SinogramInference(measured, radius, job.method, progress) if is_guided else source
+            gain = alone.gain(alone.mixture if is_guided else inference.posterior)
+        level, pieces = _level(job, measured), job.pieces(row)
         offset = (inference.correction(inference.posterior) - measured.unpadding - measured.data @ gain) / level
-        covariance, unlevelled = (
-            transfer.T @ mixture.covariance @ transfer + floor
-            for mixture in (inference.posterior, inference.unlevelled)
-        )
-        pieces = job.pieces(row)
-        notes = inference.sinogram.doubts(inference.posterior)
+        transfer = _transfer(job, inference.modes) / level
+        covariance = _in_shared_modes(transfer, inference.posterior.covariance)
+        unlevelled = _in_shared_modes(_transfer(job, plain.modes) / level, plain.mixture.covariance)
+        notes = inference.source.doubts(inference.posterior)
         notes += small_pore_notes(inference.image, pieces, inference.contrast, job.blur)[:1]
-        job.save(row, Noted("\n".join(notes)))
+        job.save(row, Noted("\n".join(notes), is_guided))
         job.save(row, Anchor(gain, offset, covariance, unlevelled, transfer.T @ inference.hidden @ transfer))
         tick(1)
+
+
+def _level(job: Job, measured: Measured) -> float:
+    """What the correction grows with. A slice's own values follow its pores, not its exterior."""
+    return 1.0 if isinstance(job.scan, SliceStack) else strength(measured.data)
+
+
+def _transfer(job: Job, own: Modes) -> Array:
+    """From the weights of one row's own modes to those of the shared ones."""
+    return shared_modes(job).weights(np.array([own.harmonics(unit) for unit in np.eye(len(own))]))
+
+
+def _in_shared_modes(transfer: Array, covariance: Array) -> Array:
+    # Modes that the row's own inference left out are small, not known.
+    floor = 1e-4 * np.eye(transfer.shape[1]) * np.median((transfer**2).sum(axis=0))
+    return transfer.T @ covariance @ transfer + floor
 
 
 def guess(job: Job, segment: Segment, row: int, measured: Measured) -> Guess:
@@ -73,6 +96,6 @@ def guess(job: Job, segment: Segment, row: int, measured: Measured) -> Guess:
     blend = Anchor(
         *(np.sum([share * getattr(saved, part.name) for saved, share in anchors], axis=0) for part in fields(Anchor))
     )
-    level = strength(measured.data)
+    level = _level(job, measured)
     harmonics = measured.unpadding + measured.data @ blend.gain + level * blend.offset
     return Guess(harmonics, level**2 * blend.covariance, level**2 * blend.unlevelled, level**2 * blend.hidden)

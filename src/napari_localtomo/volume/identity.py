@@ -9,10 +9,12 @@ from pathlib import Path
 
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.files import checksum
+from napari_localtomo.overview.source import Overview
 from napari_localtomo.scans import Scan
 from napari_localtomo.scans.defects import spread
 from napari_localtomo.storage.recipes import recipe_to_text
 from napari_localtomo.workflow.recipe import Recipe
+from napari_localtomo.workflow.slice_stack import SliceStack
 
 Stamp = tuple[int, int, int] | None
 """A file's size, its time of change and a checksum of samples from it. None where there is no such file."""
@@ -40,16 +42,20 @@ def require_unchanged(paths: Sequence[Path], before: Sequence[Stamp]) -> None:
             )
 
 
-def fingerprint(recipe: Recipe, scan: Scan, stamped: Sequence[Stamp]) -> str:
+def fingerprint(recipe: Recipe, scan: Scan | SliceStack, overview: Overview | None, stamped: Sequence[Stamp]) -> str:
     """A digest of all that decides a volume: the settings, the software's version and the scan's files.
 
     Backends agree, so a run that began on one may end on another.
     """
-    settings = recipe_to_text(replace(recipe, row=None, fbp=replace(recipe.fbp, backend="auto")))
+    settings = recipe_to_text(
+        replace(recipe, row=recipe.row if overview else None, fbp=replace(recipe.fbp, backend="auto"))
+    )
     digest = hashlib.sha256((settings + json.dumps([[path.name for path in scan.paths], stamped, scan.shape])).encode())
     for row in () if recipe.source else range(scan.shape[1]):  # an array has no date to go by
         with suppress(InputError):  # the run reports a bad row
-            digest.update(scan.sinogram(row).tobytes())
+            digest.update((scan.sinogram(row) if isinstance(scan, Scan) else scan.prepared(row).image).tobytes())
+    if overview and not overview.paths:
+        digest.update(overview.plane(overview.count // 2).tobytes())
     return digest.hexdigest()[:16]
 
 

@@ -3,7 +3,7 @@
 import os
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,15 +11,17 @@ import numpy as np
 
 from napari_localtomo.core.arrays import Array, Image
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.core.geometry import Geometry, offsets
+from napari_localtomo.core.geometry import FieldOfView, Geometry, offsets
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.preprocess.phase import paganin
 from napari_localtomo.region.pieces import Piece, within_view
 from napari_localtomo.scans import Scan
+from napari_localtomo.volume.guide import Guide
 from napari_localtomo.volume.identity import Stamp, require_unchanged
 from napari_localtomo.volume.packing import Record, is_whole, pack, unpack
 from napari_localtomo.workflow.recipe import Recipe
+from napari_localtomo.workflow.slice_stack import SliceStack
 
 WORK_SUFFIX, UNFINISHED = ".partial", "unfinished"
 
@@ -30,7 +32,7 @@ class DamagedWork(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    scan: Scan
+    scan: Scan | SliceStack
     recipe: Recipe
     grid: SliceGrid
     rows: range
@@ -40,7 +42,17 @@ class Job:
     suffix: str
     """Of the output, which decides its format."""
     stamps: tuple[Stamp, ...] | None = None
-    """Of the scan's files, when the run began."""
+    """Of the `paths`, when the run began."""
+    guide: Guide | None = None
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return (*self.scan.paths, *(self.guide.overview.paths if self.guide else ()))
+
+    @property
+    def zero(self) -> float:
+        """The value from which the work counts. Only grey levels need another than 0."""
+        return self.scan.rescaling.zero if isinstance(self.scan, SliceStack) else 0.0
 
     @property
     def axis(self) -> Array:
@@ -48,8 +60,10 @@ class Job:
         return offsets(self.grid.width) / self.grid.radius
 
     @cached_property
-    def geometry(self) -> Geometry:
-        """For the field of view, which all rows share."""
+    def geometry(self) -> FieldOfView:
+        """All rows share it."""
+        if isinstance(self.scan, SliceStack):
+            return self.scan.coverage
         return Geometry(self.scan.angles, self.grid.width, self.grid.middle, self.grid.radius)
 
     @cached_property
@@ -69,17 +83,18 @@ class Job:
     @property
     def blur(self) -> float:
         """The length of Paganin's filter, in slice pixels."""
-        kernel = paganin(self.scan, self.recipe.phase, self.recipe.detector)
+        kernel = isinstance(self.scan, Scan) and paganin(self.scan, self.recipe.phase, self.recipe.detector)
         return kernel.length / self.grid.binning if kernel else 0.0
 
     def pieces(self, row: int) -> list[Piece]:
         """Ω on one row, within the field of view."""
         pieces = self.recipe.known.pieces(self.grid, row) if self.recipe.known else []
-        return [piece for piece in within_view(pieces, self.geometry) if len(piece.rows)]
+        seen = [piece for piece in within_view(pieces, self.geometry) if len(piece.rows)] if pieces else []
+        return [piece if piece.values is None else replace(piece, values=piece.values - self.zero) for piece in seen]
 
     def require_same_scan(self) -> None:
         if self.stamps is not None:
-            require_unchanged(self.scan.paths, self.stamps)
+            require_unchanged(self.paths, self.stamps)
 
     def has(self, kind: type, row: int) -> bool:
         return self._path(kind, row).exists()

@@ -20,6 +20,7 @@ from napari_localtomo.volume.reconstruction import Tick, reconstructed
 from napari_localtomo.volume.records import Draft, Fbp, Followed, KnownOnRow, Linked
 from napari_localtomo.volume.row_differences import Side, steps
 from napari_localtomo.volume.segments import Segment
+from napari_localtomo.workflow.slice_stack import SliceStack
 
 FOLLOW_EVERY = 4
 _FOLLOWED_VALUES = 3
@@ -35,6 +36,7 @@ def link(job: Job, rows: list[int], tick: Tick, segment: Segment) -> None:
         sides[row] = Side(
             Thumbnail(thumbnail.image + draw_correction(guesses[row].harmonics, thumbnail.axis), thumbnail.axis),
             measured.data,
+            job.scan.coverage.holds if isinstance(job.scan, SliceStack) else None,
         )
         tick(0)
     arrivals = {span[0]: (np.zeros(len(modes)), np.zeros((len(modes),) * 2))}
@@ -73,8 +75,10 @@ def follow(job: Job, rows: list[int], tick: Tick) -> None:
         uncertainty, drawn = modes.deviation(draft.weights.covariance, draft.hidden, job.axis), job.pieces(row)
         pieces: list[Piece] = []
         for value, _ in common:
-            level = value * job.grid.per_pixel
-            down, across = np.nonzero(find_similar(image, uncertainty, job.grid.radius, level, drawn + pieces))
+            level = value * job.grid.per_pixel - job.zero
+            down, across = np.nonzero(
+                find_similar(image, uncertainty, job.grid.radius, level, drawn + pieces) & job.geometry.field_of_view
+            )
             pieces.append(make_piece("similar areas", down, across, level))
         constraints = _constraints(job, image, contrast, draft.weights, pieces)
         job.save(row, Followed(_known([constraint for constraint in constraints if not constraint.uneven])))

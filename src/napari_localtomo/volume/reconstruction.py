@@ -7,13 +7,14 @@ from weakref import WeakKeyDictionary
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.geometry import Geometry
 from napari_localtomo.core.thumbnail import Thumbnail
-from napari_localtomo.methods.direct.harmonics import Measured, SinogramHarmonics
+from napari_localtomo.methods.direct.harmonics import Measured, SinogramHarmonics, in_place_of_a_sinogram
 from napari_localtomo.methods.direct.inference import THUMBNAIL_SIZE, chosen_blobs, with_edge_padding
 from napari_localtomo.preprocess.rows import prepared_rows
 from napari_localtomo.recon.fbp import PaddedFbp
 from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.records import Fbp, Reconstructed
 from napari_localtomo.volume.unpacking import unpacked_scan
+from napari_localtomo.workflow.slice_stack import SliceStack
 
 Tick = Callable[[int], None]
 """Called with a number of rows just finished, or 0. An exception raised from it stops the task."""
@@ -23,7 +24,8 @@ _KEPT: WeakKeyDictionary[Job, dict[int, tuple[PaddedFbp, SinogramHarmonics]]] = 
 
 def reconstruct(job: Job, rows: list[int], tick: Tick) -> None:
     held: dict[int, Reconstructed] = {}
-    for row, record in _reconstructed_rows(job, rows, tick):
+    records = _slices(job, job.scan, rows) if isinstance(job.scan, SliceStack) else _reconstructed_rows(job, rows, tick)
+    for row, record in records:
         held[row] = record
         if len(held) == _HELD_ROWS or row == rows[-1]:
             job.require_same_scan()
@@ -49,6 +51,18 @@ def _reconstructed_rows(job: Job, rows: list[int], tick: Tick) -> Iterator[tuple
         job.save(row, Fbp(fbp))
         thumbnail = Thumbnail.of(fbp, radius, THUMBNAIL_SIZE)
         yield row, Reconstructed(harmonics(prepared.sinogram), thumbnail, backend=operator.backend)
+
+
+def _slices(job: Job, stack: SliceStack, rows: list[int]) -> Iterator[tuple[int, Reconstructed]]:
+    for row in rows:
+        try:
+            image = stack.coverage.filled(stack.prepared(row).image)
+        except InputError as error:
+            yield row, Reconstructed(fault=str(error))
+        else:
+            job.save(row, Fbp(image))
+            thumbnail = Thumbnail.of(image, job.grid.radius, THUMBNAIL_SIZE)
+            yield row, Reconstructed(in_place_of_a_sinogram(thumbnail), thumbnail)
 
 
 def _operators(job: Job, geometry: Geometry) -> tuple[PaddedFbp, SinogramHarmonics]:

@@ -43,6 +43,8 @@ class Noted:
     """Doubts about the outline, N₂ or a small pore, a sentence or two on each line."""
 
     text: str
+    is_guided: bool = False
+    """Whether an overview fixed the row's grey levels."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from napari_localtomo.core.filters import blurred, percentiles
 from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct.mixture import square_root
 from napari_localtomo.methods.direct.modes import Modes
+from napari_localtomo.methods.direct.phases import Holds
 from napari_localtomo.volume.segments import strength
 
 _CELL = 0.11
@@ -29,6 +30,7 @@ class Side:
     thumbnail: Thumbnail
     """Corrected by the row's first guess."""
     data: Array
+    holds: Holds | None = None
 
     @cached_property
     def blurred(self) -> Array:
@@ -40,6 +42,8 @@ class Side:
         thumbnail = self.thumbnail
         blur, gradient, noise = thumbnail.edges(0.03)
         level = gradient < np.float32(np.hypot(3 * noise, _STEEPEST_CUPPING * thumbnail.pixel))
+        if self.holds:
+            level &= self.holds(thumbnail.axis[:, None], thumbnail.axis, 0)
         return (thumbnail.distance < min(0.96, 1 - 2.5 * blur * thumbnail.pixel)) & _eroded(level, blur)
 
 

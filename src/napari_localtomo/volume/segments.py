@@ -27,6 +27,8 @@ class Segment:
     keys: frozenset[int]
     """The detector rows on which Ω was drawn."""
     width: int
+    matched: int | None = None
+    """The row that was found in the overview, which may be a single slice."""
 
     def trend(self, row: int) -> float:
         """The steady part of the line integrals' relative change per row, without what single pores make."""
@@ -40,7 +42,7 @@ class Segment:
         chosen, every = [self.rows[0]], np.clip(self.width // _ANCHORS_PER_WIDTH, *_ANCHOR_EVERY)
         for row in self.rows[1:]:
             is_first_key = row in self.keys and self.keys.isdisjoint(chosen)
-            if row - chosen[-1] >= (_KEY_AFTER if is_first_key else every) or row == self.rows[-1]:
+            if row - chosen[-1] >= (_KEY_AFTER if is_first_key else every) or row in (self.rows[-1], self.matched):
                 chosen.append(row)
         return chosen
 
@@ -84,7 +86,7 @@ def partition(job: Job, rows: range) -> Partition:
             faults[row] = saved.fault
             continue
         data = saved.measured.data
-        backends.add(saved.backend)
+        backends |= {saved.backend} - {""}
         if not saved.measured.truncated:
             complete.add(row)
         levels[row] = strength(data)
@@ -98,9 +100,13 @@ def partition(job: Job, rows: range) -> Partition:
         if level > least and row not in complete:
             groups[-1].append(row)
     known = job.recipe.known
-    keys = known.rows if known else frozenset()
+    keys, matched = known.rows if known else frozenset(), job.guide.row if job.guide else None
     return Partition(
-        [Segment(tuple(group), tuple(levels[row] for row in group), keys, job.grid.width) for group in groups if group],
+        [
+            Segment(tuple(group), tuple(levels[row] for row in group), keys, job.grid.width, matched)
+            for group in groups
+            if group
+        ],
         [row for row in levels if levels[row] <= least],
         [row for row in levels if levels[row] > least and row in complete],
         faults,

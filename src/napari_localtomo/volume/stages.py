@@ -44,16 +44,16 @@ class Stages:
     def __init__(self, job: Job, engine: Engine, clock: Clock, rows_per_read: int) -> None:
         self._job, self._engine, self._clock, self._rows_per_read = job, engine, clock, rows_per_read
 
-    def run(self, read: range, warnings: list[str]) -> Report:
+    def run(self, read: range, warnings: list[str], notes: list[str]) -> Report:
         """Leaves the unfinished output whole, and checked."""
         for _ in range(_REPAIRS):
             try:
-                return self._attempt(read, warnings)
+                return self._attempt(read, warnings, notes)
             except DamagedWork:
                 self._clock.restart()
-        return self._attempt(read, warnings)
+        return self._attempt(read, warnings, notes)
 
-    def _attempt(self, read: range, warnings: list[str]) -> Report:
+    def _attempt(self, read: range, warnings: list[str], notes: list[str]) -> Report:
         job = self._job
         if any(job.folder.iterdir()):
             self._stage("Checking earlier work", 0, (), [(writing.check_work, read)])
@@ -72,7 +72,7 @@ class Stages:
         else:
             if self._forget_output():
                 found = self._reconstruct(read, 0)  # rows that were written no longer have their FBP
-            about = self._plan(found, warnings)
+            about = self._plan(found, warnings, notes)
         self._stage("Writing", 0.13, (Written,), [(writing.write, job.rows)])
         self._stage("Checking the volume", 0.02, (), [(writing.check_output, job.rows)])
         if not (all(job.has(Written, row) for row in job.rows) and self._laid_out()):
@@ -136,7 +136,7 @@ class Stages:
         discard(job.unfinished)
         return bool(written)
 
-    def _plan(self, found: Partition, warnings: list[str]) -> outputs.About:
+    def _plan(self, found: Partition, warnings: list[str], notes: list[str]) -> outputs.About:
         """Settle each row's correction, and lay out the output."""
         job, following = self._job, self._job.recipe.volume.follow_similar and self._job.recipe.known is not None
         anchors = [row for segment in found.segments for row in segment.anchors]
@@ -158,10 +158,11 @@ class Stages:
         for row in set(job.rows) - corrected:
             job.save(row, Uncorrected(is_read=row not in found.faults))
         self._stage("Mapping the uncertainty", 0.02, (), [(writing.map_uncertainty, sorted(corrected))])
+        guided = {row for row in anchors if job.load(Noted, row).is_guided}
         loose = [
             row
             for segment, known in zip(found.segments, observed, strict=True)
-            if not known.valued
+            if not known.valued and guided.isdisjoint(segment.rows)
             for row in segment.rows
         ]
         report = Report(
@@ -171,7 +172,7 @@ class Stages:
             doubted=[row for known in observed for row in known.doubted],
             warnings=warnings,
             complete=[row for row in found.complete if row in job.rows],
-            notes=self._notes(anchors),
+            notes=[*self._notes(anchors), *notes, *_overview_notes(job, anchors, guided)],
             backends=found.backends,
         )
         about = outputs.About(job.grid, job.rows, recipe_to_text(job.recipe), job.folder.name, report)
@@ -209,3 +210,12 @@ class Stages:
             tasks += [(stage, block) for block in blocks if block]
         self._clock.begin(name, share, sum(len(rows) for _, rows in parts), sum(len(rows) for _, rows in tasks))
         self._engine(tasks, self._clock.tick)
+
+
+def _overview_notes(job: Job, anchors: list[int], guided: set[int]) -> list[str]:
+    if job.guide is None or len(guided) == len(anchors):
+        return []
+    return [
+        f"The overview was used on {len(guided)} of the {len(anchors)} rows on which it was tried. "
+        "The uncertainty grows with the distance from those."
+    ]

@@ -42,9 +42,9 @@ def unpacking_tasks(job: Job, rows: range) -> list[_Task]:
 def unpacked_scan(job: Job, rows: range) -> Scan:
     """The job's scan, read from its unpacked copy as far as that holds the rows, and from its own files otherwise."""
     if not (job.folder / _FOLDER).is_dir():
-        return job.scan
+        return _scan(job)
     stacks = _packed(job).items()
-    return job.scan.with_frames(
+    return _scan(job).with_frames(
         {role: unpacked.UnpackedStack(stack, _files(job, role, stack)) for role, stack in stacks}
     )
 
@@ -63,14 +63,19 @@ def drop_unpacked(job: Job) -> None:
     work_contents(job.folder / _FOLDER).delete_ours()
 
 
+def _scan(job: Job) -> Scan:
+    assert isinstance(job.scan, Scan)
+    return job.scan
+
+
 def _with_margins(job: Job, rows: range) -> range:
-    kernel = paganin(job.scan, job.recipe.phase, job.recipe.detector)
+    kernel = isinstance(job.scan, Scan) and paganin(job.scan, job.recipe.phase, job.recipe.detector)
     return kernel.needs(rows) if kernel and rows else rows
 
 
 def _packed(job: Job, rows: range | None = None) -> dict[str, Stack]:
     """The stacks in which a row cannot be read without many others."""
-    if rows is not None and len(rows) < 2:
+    if not isinstance(job.scan, Scan) or (rows is not None and len(rows) < 2):
         return {}
     return {role: stack for role, stack in job.scan.frames().items() if stack.grain[1] > _FINE_GRAIN}
 
@@ -91,7 +96,7 @@ def _unpack(job: Job, frames: list[int], tick: _Tick, *, role: str, rows: range)
         # Not with parents: a task that outlives its run must not bring the folder back.
         path.parent.mkdir(exist_ok=True)
         with partial_file.open("wb") as file:
-            unpacked.write(file, path.name, _decoded(job.scan.frames()[role], frames, rows, tick))
+            unpacked.write(file, path.name, _decoded(_scan(job).frames()[role], frames, rows, tick))
         partial_file.replace(path)
     except OSError as error:
         raise write_failure(path, error) from error

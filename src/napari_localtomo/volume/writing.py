@@ -23,6 +23,8 @@ def write(job: Job, rows: list[int], tick: Tick) -> None:
                 image = job.load(Fbp, row).image
                 if is_corrected:
                     image += draw_correction(job.load(Smoothed, row).harmonics, job.axis)
+                if job.zero:
+                    image += np.float32(job.zero)
                 image *= job.to_output
             else:
                 image = np.full((job.grid.width,) * 2, np.nan, np.float32)

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from napari_localtomo.core.options import Options, option
+from napari_localtomo.methods.located import OverviewOptions
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.preprocess.options import CleanOptions, DetectorOptions, PhaseOptions
+from napari_localtomo.preprocess.slices import SliceOptions
 from napari_localtomo.recon.fbp import FbpOptions
 from napari_localtomo.region.known_region import KnownRegion
 from napari_localtomo.scans import ReadOptions
@@ -23,11 +25,13 @@ class VolumeOptions(Options):
 
 SECTIONS: dict[str, type[Options]] = {
     "reading": ReadOptions,
+    "slices": SliceOptions,
     "cleaning": CleanOptions,
     "phase": PhaseOptions,
     "detector": DetectorOptions,
     "fbp": FbpOptions,
     "correction": MethodOptions,
+    "overview": OverviewOptions,
     "volume": VolumeOptions,
 }
 """The recipe's groups of options, by field name."""
@@ -41,16 +45,18 @@ class Recipe:
     row: int | None = None
     """The detector row. None is the middle one."""
     reading: ReadOptions = field(default_factory=ReadOptions)
+    slices: SliceOptions = field(default_factory=SliceOptions)
     cleaning: CleanOptions = field(default_factory=CleanOptions)
     phase: PhaseOptions = field(default_factory=PhaseOptions)
     detector: DetectorOptions = field(default_factory=DetectorOptions)
     fbp: FbpOptions = field(default_factory=FbpOptions)
     correction: MethodOptions = field(default_factory=MethodOptions)
+    overview: OverviewOptions = field(default_factory=OverviewOptions)
     volume: VolumeOptions = field(default_factory=VolumeOptions)
     known: KnownRegion | None = None
-    """None asks for the unconstrained correction."""
+    """None asks for a correction by the overview alone, or else for the unconstrained one."""
 
     @property
     def sinogram_settings(self) -> tuple[object, ...]:
         """All that decides the sinogram which is reconstructed."""
-        return self.row, self.reading, self.cleaning, self.phase, self.detector
+        return self.row, self.reading, self.slices, self.cleaning, self.phase, self.detector

@@ -9,13 +9,14 @@ from napari_localtomo.core.findings import Doubt, Finding
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.methods.correction import Correction
 from napari_localtomo.preprocess.sinogram import PreparedSinogram
+from napari_localtomo.preprocess.slices import PreparedSlice
 from napari_localtomo.region.pieces import Piece
 from napari_localtomo.workflow.recipe import Recipe
 
 
 @dataclass(frozen=True, eq=False)
 class RawRow:
-    """One row of a scan, as line integrals."""
+    """One row of a scan, as line integrals. Of reconstructed slices, `sinogram` holds the slice."""
 
     row: int
     rows: int
@@ -37,7 +38,7 @@ class SliceResult:
     recipe: Recipe
     """What makes it again, with the source and the row filled in."""
     raw: RawRow
-    prepared: PreparedSinogram
+    prepared: PreparedSinogram | PreparedSlice
     fbp: Image
     backend: str
     findings: tuple[Finding, ...] = ()
@@ -62,6 +63,8 @@ class SliceResult:
         assert result is not None
         text = f"{result.method} on {result.backend}: σ = {result.sigma:.3g}, s = {result.spacing:.3g}, "
         text += f"N₂ = {result.extended_size}"
+        if isinstance(self.prepared, PreparedSlice):
+            text = f"{result.method}, from the slice alone"
         if result.misfit is not None:
             text += f"; RMS misfit in Ω {result.misfit / grid.per_pixel:.2g} {grid.value_unit}"
-        return text + "."
+        return f"{text}. {result.overview.describe()}" if result.overview else f"{text}."

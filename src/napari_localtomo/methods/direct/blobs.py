@@ -44,6 +44,8 @@ class Blobs:
         """(m, bin, ring): the measured harmonics."""
         self.correction = correction_kernel() @ beyond
         """(m, radius, ring)."""
+        self.at_rim = beyond[:, 0].copy()
+        """(m, ring): the harmonics at the detector's edge."""
         self.drift = correction_kernel().sum(axis=2)
         """(m, radius): the correction for a drift of the beam, which adds the same to every column."""
         self.body = body.on_data(self.edges)

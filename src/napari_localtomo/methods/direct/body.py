@@ -17,6 +17,8 @@ SPOKES = np.arange(4 * HARMONICS) * 2 * np.pi / (4 * HARMONICS)
 _SHORTEST, _STEP = 0.04, 0.01  # of the table of sectors, whose lengths are even in their logarithm
 _LOG_LENGTHS = np.arange(np.log(_SHORTEST), np.log(1.25 * LARGEST_SAMPLE), _STEP)
 _SOFTNESS = 1.5  # steps over which the surface is blurred, so that the fit has a smooth slope to follow
+AROUND_NODES = np.r_[1.5 * NODES[0] - NODES[1] / 2, (NODES[1:] + NODES[:-1]) / 2, 1.01 * NODES[-1]]
+"""The edges of a bin about each node."""
 _SPOKE_WAVES = waves(SPOKES) * 2 * np.pi / len(SPOKES)
 
 
@@ -68,8 +70,7 @@ def on_data(edges: Array) -> Sectors:
 
 @lru_cache(maxsize=1)
 def on_correction() -> Sectors:
-    around_nodes = np.r_[1.5 * NODES[0] - NODES[1] / 2, (NODES[1:] + NODES[:-1]) / 2, 1.01 * NODES[-1]]
-    return Sectors(correction_kernel() @ _projections(around_nodes))
+    return Sectors(correction_kernel() @ _projections(AROUND_NODES))
 
 
 def disc_radii(shift: Array) -> Array:

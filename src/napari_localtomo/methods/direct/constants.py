@@ -83,6 +83,65 @@ MOST_MODES, WEAKEST_MODE = 80, 1e-6
 MOST_COMPONENTS = 24
 """Of the mixture, after each update. More would only cost time."""
 
+# An overview as the body. Its errors are spreads; together they have a strength, which is fitted as the wrinkles' is.
+
+MISPLACED = 0.3
+"""In the overview's pixels: what registration leaves of a shift, and of a turn or a zoom at the rim of the view."""
+BLUR = 2.0
+"""The variance of its blur beyond the local scan's, in its pixels squared. Unfitted, blur would pass for scale."""
+OFFSET_WITH_OVERVIEW = 0.004
+"""As `OFFSET`, for flats alone."""
+HARDENING = 0.08
+"""The part by which its longest line integrals are low, beside the local scan's: a tube beside a monochromator."""
+OTHER_CONTRAST = 0.05
+"""The part by which its brightest phase is off, beside the others, as at another energy."""
+AIR_OFFSET = 0.005
+"""Of its values, over the density, once its air has been brought to 0."""
+OVERVIEW_TEXTURE = (0.1, 0.05, 0.05, 0.1)
+"""The part of the fine, medium and coarse texture and of the inclusions that it is first taken to miss."""
+UNCOVERED, SHELLS = 4.0, (1.5, 2.5)
+"""With a quarter of its border in the sample, nothing is known beyond it, where shells out to these radii may lie."""
+OVERVIEW_PROVEN, OVERVIEW_REFUTED = 150.0, -30.0
+"""The log evidence over that of the best estimated body that proves a doubtful match, and refutes a good one."""
+SURPRISE_WITH_OVERVIEW = 1e-6
+"""As `SURPRISE_ODDS`: too small to show in the error map, and enough for an Ω that disagrees to shift the slice."""
+HIDDEN_WITH_OVERVIEW = 0.08
+"""The part of a hidden gradient that it leaves: it shows the real ones."""
+
+# A slice without its sinogram
+
+PADDINGS = (
+    ("edge", (0.05, 0.35), 0.25),
+    ("edge", (0.35, 2.0), 0.35),
+    ("edge", (2.0, 20.0), 0.15),
+    ("taper", (0.05, 1.0), 0.1),
+    ("zero", (0.0, 0.0), 0.15),
+)
+"""Kinds of padding, with their range of widths over the detector's and their odds. Padding that wraps round in the
+filter acts as the widest, and a mirror image as the edge value."""
+BEYOND_VIEW = 1.0
+"""The spread, in pixels, of how far each side of the detector reached beyond the view that was found."""
+SLICE_SIZES = (((1.15, 2.4), 0.45), ((2.4, 7.0), 0.55))
+"""Ranges of the sample's radius, with their odds."""
+OTHER_DENSITY = 0.4
+"""The spread of the log of the sample's density over that within the view."""
+DENSITY_OVER_TEXTURE = 1.5
+"""The spread of the log of the density over the contrast of the slice's detail."""
+USUAL_SHARE = ((1, 2, 3), (1.0, 0.5, 0.1))
+"""By harmonic, the part of the bodies' variance that is kept: the rest is from the few that graze the view. Fitted."""
+LIKE_DETAIL, UNSEEN_TEXTURE = 0.25, 0.05
+"""The texture outside is that of a density of so much of the detail's contrast, and of the true density. Fitted."""
+WHOLE_CAUTION = 1.3
+"""The factor on the spread of the whole slice about one value. Its phases are looked at again afterwards. Fitted."""
+TAILS_WITHOUT_SINOGRAM = (0.2, 10.0)
+"""As `TAIL_ODDS` and `TAIL_FACTOR`."""
+HIDDEN_WITHOUT_SINOGRAM = 1.3
+"""The factor on a hidden gradient, which no sinogram limits. Fitted."""
+UNEXPECTED_WITHOUT_SINOGRAM = 1.0
+"""As `UNEXPECTED`: a slice's level says much less."""
+LEAST_GREY_STEP = 0.05
+"""Between two known regions, for them to calibrate grey levels."""
+
 # Finding the phases
 
 QUIET = 0.03

@@ -90,7 +90,7 @@ class Constrainer:
         half = max(2, int(radius * 0.7))
         middle = slice(len(image) // 2 - half, len(image) // 2 + half)
         patch = image[middle, middle][:: max(1, half // 32)]
-        self._pixel_noise = max(1.05 * float(np.median(np.abs(patch[:, 2:] - patch[:, :-2]))), 1e-4 * contrast)
+        self.pixel_noise = max(1.05 * float(np.median(np.abs(patch[:, 2:] - patch[:, :-2]))), 1e-4 * contrast)
 
     def __call__(self, pieces: list[Piece]) -> list[Constraint]:
         total = sum(len(piece.rows) for piece in pieces)
@@ -114,7 +114,7 @@ class Constrainer:
         misses = seen - [np.mean(piece.values) for piece in pieces if piece.values is not None]
         scatter = 1.4826 * np.median(np.abs(misses - np.median(misses)))
         members = (
-            PieceMean(piece, average, float(level), scatter**2 + self._pixel_noise**2 / len(piece.rows))
+            PieceMean(piece, average, float(level), scatter**2 + self.pixel_noise**2 / len(piece.rows))
             for piece, average, level in zip(pieces, averages, seen - averages @ self._posterior.mean, strict=True)
         )
         return replace(pool, members=tuple(members), uneven=False)
@@ -164,7 +164,7 @@ class Constrainer:
             [photons + m * mottle + r * rings for m in constants.PIECE_MOTTLES for r in constants.PIECE_RINGS]
         )
         values = cells.value - cells.value.mean()
-        scales = _SCALES * (values.var() + (self._pixel_noise / (cells.side * self._radius)) ** 2)
+        scales = _SCALES * (values.var() + (self.pixel_noise / (cells.side * self._radius)) ** 2)
         # The piece's mean is left free, so that a wrong u₀ is not put down to noise.
         signal = design @ self._posterior.covariance @ design.T + 1e6 * scales[-1]
         whiten = np.linalg.inv(np.linalg.cholesky(kinds))

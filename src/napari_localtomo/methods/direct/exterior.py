@@ -56,6 +56,20 @@ class Family:
         spreads = np.array([constants.DENSITY_SPREAD, self.size_spread, self.shift_spread, self.shift_spread])
         return 1 / np.r_[spreads**2, np.full(prior.WRINKLES.shape[1], wrinkle_variance)]
 
+    def effect(self, blobs: Blobs, x: Array) -> Array:
+        """On the data."""
+        return np.exp(x[_DENSITY]) * blobs.body.effect(self.log_radii(x))
+
+    def linearised(self, blobs: Blobs, x: Array, of_correction: bool) -> tuple[Array, Array]:
+        """The effect on the data or on the correction, and its derivatives along the last axis."""
+        sectors, log_radii = body.on_correction() if of_correction else blobs.body, self.log_radii(x)
+        density, effect = np.exp(x[_DENSITY]), sectors.effect(log_radii)
+        slopes = sectors.slopes(log_radii, self.changes(x))
+        return density * effect, density * np.concatenate([effect[..., None], slopes], axis=-1)
+
+    def strength_prior(self, x: Array) -> tuple[Array, Array]:
+        return prior.strength_prior(x[_DENSITY], self.roughness)
+
 
 def discs(size: float) -> Family:
     return Family(
@@ -98,7 +112,7 @@ class Hypothesis:
         self._whiten = np.linalg.inv(root)
 
         self._log_radii, self._changes = family.log_radii(x), family.changes(x)
-        effect, jacobian = self._linearised(blobs.body)
+        effect, jacobian = family.linearised(blobs, x, of_correction=False)
         self._jacobian = self._whiten[:, None] @ jacobian
         self._misfit = (data - effect) @ self._whiten.mT
         flat, self._precision = self._jacobian.reshape(-1, len(x)), family.precision(self._strengths[-1])
@@ -107,7 +121,7 @@ class Hypothesis:
         self._step = self._covariance @ (self._misfit.ravel() @ flat - self._precision * (x - family.guess))
         self._residual = self._misfit - self._jacobian @ self._step
 
-        self._strength_prior = mean, precision = prior.strength_prior(x[_DENSITY], family.roughness)
+        self._strength_prior = mean, precision = family.strength_prior(x)
         cost = self._cost(self._residual, x + self._step) + (log_strengths - mean) @ precision @ (log_strengths - mean)
         volume = np.linalg.slogdet(normal)[1] - np.log(self._precision).sum()
         self.log_evidence = float(-(cost + volume) / 2 - COPIES @ np.log(root.diagonal(0, 1, 2)).sum(axis=1))
@@ -115,6 +129,10 @@ class Hypothesis:
     @property
     def size(self) -> float:
         return float(np.exp(self.x[_SIZE]))
+
+    @property
+    def density(self) -> float:
+        return float(np.exp(self.x[_DENSITY]) * (1 + self._step[_DENSITY]))
 
     @property
     def reach(self) -> float:
@@ -125,7 +143,7 @@ class Hypothesis:
         """A Gauss-Newton step, shortened until it helps."""
         step = self._step * min(1, _LONGEST_STEP / np.abs(self._changes @ self._step[1:]).max(initial=_FLOOR))
         for trial in self.x + step / 2.5 ** np.arange(4)[:, None]:
-            effect = np.exp(trial[_DENSITY]) * self.blobs.body.effect(self.family.log_radii(trial))
+            effect = self.family.effect(self.blobs, trial)
             if self._cost((self._data - effect) @ self._whiten.mT, trial) < self._cost(self._misfit, self.x):
                 return trial
         return self.x
@@ -172,7 +190,7 @@ class Hypothesis:
         K_yc += (drift[:, None] * blobs.drift)[:, None, :]
         K_cc += (drift[:, None] * blobs.drift)[:, None, :] * blobs.drift[:, :, None]
         cross = self._whiten @ K_yc
-        effect, jacobian = self._linearised(body.on_correction())
+        effect, jacobian = self.family.linearised(blobs, self.x, of_correction=True)
         return Prediction(
             effect + jacobian @ self._step + self._residual @ cross,
             self._whiten.mT @ cross,
@@ -206,11 +224,6 @@ class Hypothesis:
             drawn + unexplained @ self._whiten @ self.blobs.data * self._variance,
         )
 
-    def _linearised(self, sectors: body.Sectors) -> tuple[Array, Array]:
-        density, effect = np.exp(self.x[_DENSITY]), sectors.effect(self._log_radii)
-        slopes = sectors.slopes(self._log_radii, self._changes)
-        return density * effect, density * np.concatenate([effect[..., None], slopes], axis=-1)
-
     def _cost(self, whitened: Array, x: Array) -> float:
         return float(np.sum(whitened**2) + self._precision @ (x - self.family.guess) ** 2)
 
@@ -242,7 +255,7 @@ def ring_covariance(first: Array, variance: Array, second: Array) -> Array:
 def typical_spread(blobs: Blobs, size: float) -> Array:
     """The (m, radius, radius) covariance that the prior expects the data to leave, for a sample of this radius."""
     family = discs(size)
-    x, (log_strengths, _) = family.guess, prior.strength_prior(family.guess[_DENSITY], family.roughness)
+    x, (log_strengths, _) = family.guess, family.strength_prior(family.guess)
     detector = prior.detector_covariances(blobs, np.ones(len(COPIES)))
     data = np.zeros((len(COPIES), 2, blobs.bins))
     found = Hypothesis(blobs, data, family, x, log_strengths, *_components(blobs, family.log_radii(x), detector))
@@ -257,7 +270,7 @@ def _components(blobs: Blobs, log_radii: Array, detector: Array) -> tuple[Array,
 def fit(blobs: Blobs, data: Array, detector: Array, family: Family, start: Hypothesis | None = None) -> Hypothesis:
     """The body and the strengths, by turns. `start` is the fit of another size."""
     x = family.guess
-    log_strengths = prior.strength_prior(x[_DENSITY], family.roughness)[0]
+    log_strengths = family.strength_prior(x)[0]
     if start:
         growth = x[_SIZE] - start.x[_SIZE]
         x, log_strengths = start.x + np.r_[-growth, growth, np.zeros(len(x) - 2)], start.log_strengths.copy()

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
 from napari_localtomo.core.arrays import Array, Mask, Sinogram, cached_blocks
+from napari_localtomo.core.filters import blurred
+from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct.complete import ends_in_air
 from napari_localtomo.recon.fbp import PaddedFbp
 
@@ -125,6 +128,17 @@ class SinogramHarmonics:
             for side, (offsets, kernel) in zip((1, -1), self._sides, strict=True)
         )
         return Measured(binned, right + _PARITY * left, self._stripe_spectrum, ends_in_air(sinogram, geometry))
+
+
+def in_place_of_a_sinogram(thumbnail: Thumbnail) -> Measured:
+    """For a slice without one. The harmonics of its magnitude, on rings, tell a volume how much its rows differ."""
+    turn, radii = np.arange(256) * 2 * np.pi / 256, np.sqrt(np.linspace(0.02, 0.85, 48))
+    rows, columns = (
+        (np.outer(part, radii) - thumbnail.axis[0]) / thumbnail.pixel for part in (-np.sin(turn), np.cos(turn))
+    )
+    polar = ndimage.map_coordinates(np.abs(blurred(thumbnail.image, 2)), [rows, columns], order=1, mode="nearest")
+    data = waves(turn) @ polar.reshape(len(turn), -1, 8).mean(axis=2) / len(turn)
+    return Measured(data, np.zeros((HARMONICS, 2, len(RADII))), np.zeros(HARMONICS), np.zeros(1, bool))
 
 
 def join(offsets: Array) -> Array:

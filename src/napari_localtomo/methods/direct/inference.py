@@ -1,21 +1,24 @@
 """All that one slice says of its own cupping, before any known region is observed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from napari_localtomo.core.arrays import Array, Image
 from napari_localtomo.core.geometry import offsets
-from napari_localtomo.core.progress import Progress, portion
+from napari_localtomo.core.progress import Progress
 from napari_localtomo.core.thumbnail import Thumbnail
-from napari_localtomo.methods.direct import body, constants, exterior, prior
+from napari_localtomo.methods.direct import body, constants, exterior, overview, prior
 from napari_localtomo.methods.direct.blobs import FINEST, MAP_RADII, Blobs, blobs_for
 from napari_localtomo.methods.direct.complete import DIRECTIONS
 from napari_localtomo.methods.direct.harmonics import PROBES, RADII, Measured, waves
 from napari_localtomo.methods.direct.levelling import given_phases, level
 from napari_localtomo.methods.direct.mixture import Mixture, Observations, square_root
 from napari_localtomo.methods.direct.modes import AZIMUTHS, Modes, draw_correction, from_polar, to_polar
+from napari_localtomo.methods.direct.phases import Holds
+from napari_localtomo.methods.located import Located, OverviewFit
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.recon.fbp import FbpOptions
 
@@ -23,7 +26,7 @@ THUMBNAIL_SIZE = 320
 _SMALLEST_SIGMA = 1 / 128  # of the field of view's radius
 _SMALLEST_PITCH = 0.5
 _SKETCHED = 0.03  # of the strongest mode; to match the correction more closely, the exterior would have to oscillate
-_LEAST = 1e-5  # a variance of the weights, which keeps their covariance invertible
+LEAST_VARIANCE = 1e-5  # of the weights, which keeps their covariance invertible
 _SURFACE = 0.02  # in log radius: the blur with which the body is drawn
 
 
@@ -44,20 +47,70 @@ def with_edge_padding(options: FbpOptions) -> FbpOptions:
     return FbpOptions(backend=options.backend, filter=options.filter)
 
 
-class SinogramInference:
-    """The correction is `centre` plus the modes. The sinogram alone gives their weights a mixture."""
+class Source(Protocol):
+    """What is known before the phases are: the correction is `centre` plus the modes, whose weights have a mixture."""
 
-    def __init__(self, measured: Measured, radius: float, options: MethodOptions, progress: Progress) -> None:
-        blobs = chosen_blobs(radius, options)
+    centre: Array
+    modes: Modes
+    mixture: Mixture
+    unexpected: float
+    """How far known values may be from its estimate, over the contrast, before a note that ends in `surprise`."""
+    surprise: str
+    surprise_odds: float
+    """The chance of an offset that nothing but Ω shows."""
+
+    def hidden_share(self, posterior: Mixture) -> float:
+        """The part of a hidden gradient's spread that it leaves."""
+
+    def doubts(self, posterior: Mixture) -> list[str]: ...
+
+    def reach(self, posterior: Mixture) -> float: ...
+
+    def exterior(self, posterior: Mixture, axis: Array) -> Image: ...
+
+
+class SinogramInference:
+    """The `Source` of a sinogram, with or without an overview."""
+
+    unexpected, surprise_odds = constants.UNEXPECTED, constants.SURPRISE_ODDS
+    surprise = "the sinogram alone suggests. A container, wrong flats or angles, or a wrong unit would do that."
+
+    def __init__(
+        self,
+        measured: Measured,
+        radius: float,
+        options: MethodOptions,
+        progress: Progress,
+        located: Sequence[Located] = (),
+    ) -> None:
+        blobs, self._radius = chosen_blobs(radius, options), radius
         self._level = float(np.sqrt((measured.data**2).sum(axis=(0, 1)).mean())) or 1e-20
         data, detector = measured.data / self._level, prior.detector_covariances(blobs, measured.stripe_spectrum)
         self._hypotheses = exterior.of_each_size(blobs, data, detector, progress)
         self._estimated = len(self._hypotheses)
-        if options.outline:
+        self._given_reach = options.extended_pixels and options.extended_pixels / 2 / radius
+        traced = [exterior.fit(blobs, data, detector, overview.traced(one, blobs, radius, data)) for one in located]
+        self._traced, self._overview_doubts = overview.believed(traced, self._hypotheses)
+        self.overview_fit = self._fit_of(self._traced or traced, is_used=bool(self._traced)) if traced else None
+        if self._traced:
+            self._hypotheses, self._estimated, self._given_reach = self._traced, 0, None
+            self.unexpected, self.surprise_odds = constants.NEGLIGIBLE, constants.SURPRISE_WITH_OVERVIEW
+            self.surprise = "the overview gives. Check the values, their unit, and the overview's position."
+        elif options.outline:
             family = exterior.like(options.outline.offsets() / radius)
             self._hypotheses.append(exterior.fit(blobs, data, detector, family))
-        self._given_reach = options.extended_pixels and options.extended_pixels / 2 / radius
         self._combine(measured.unpadding, DIRECTIONS[measured.air])
+
+    @property
+    def is_guided(self) -> bool:
+        """Whether an overview fixes the grey levels."""
+        return bool(self._traced)
+
+    def _fit_of(self, hypotheses: list[exterior.Hypothesis], *, is_used: bool) -> OverviewFit:
+        family = hypotheses[0].family
+        assert isinstance(family, overview.Traced)
+        scale = self._level * hypotheses[0].density / family.density if is_used else None
+        return OverviewFit(placement=family.located.placement, correlation=family.located.correlation, scale=scale)
 
     def _combine(self, unpadding: Array, air: Array) -> None:
         weights = special.softmax(self._log_weights())
@@ -70,9 +123,13 @@ class SinogramInference:
         spreads = self._level**2 * np.array([prediction.spread for prediction in predictions]) + shifts.mT @ shifts
         # Unlikely hypotheses get a say in the modes too, since Ω may yet favour them.
         spread = np.tensordot(0.8 * weights + 0.2 / len(weights), spreads, 1)
+        if self._traced:
+            spread[0] += 10 * spread[0, 0, 0]  # so that a constant is among the modes, for an Ω that disagrees
         self.modes = Modes(spread, constants.WEAKEST_MODE, constants.MOST_MODES)
         self._means, roots = self.modes.weights(shifts), self.modes.weights(np.moveaxis(bodies, -1, 1))
-        self._covariances = self.modes.covariance(textures) + roots.mT @ roots + _LEAST * np.eye(len(self.modes))
+        self._covariances = (
+            self.modes.covariance(textures) + roots.mT @ roots + LEAST_VARIANCE * np.eye(len(self.modes))
+        )
         components = [
             (np.log(weight + 1e-300) + log_factor, mean, covariance, origin)
             for origin, weight in enumerate(weights)
@@ -134,6 +191,11 @@ class SinogramInference:
         """How far the given outline is believed. It is 0 where none was given."""
         return float(self._shares(posterior)[self._estimated :].sum())
 
+    def hidden_share(self, posterior: Mixture) -> float:
+        if self._traced:
+            return constants.HIDDEN_WITH_OVERVIEW
+        return float(np.interp(self.outline_share(posterior), (0, 1), (1, constants.HIDDEN_WITH_OUTLINE**2)) ** 0.5)
+
     def gain(self, posterior: Mixture) -> Array:
         """The (m, bin, radius) matrix that takes a small change of the data to that of the correction."""
         return np.tensordot(self._shares(posterior), [hypothesis.prediction.gain for hypothesis in self._hypotheses], 1)
@@ -145,7 +207,7 @@ class SinogramInference:
 
     def doubts(self, posterior: Mixture) -> list[str]:
         """Where the data speak against what the user said of the sample's size."""
-        doubts, hypotheses = [], self._hypotheses
+        doubts, hypotheses = list(self._overview_doubts), self._hypotheses
         if self._given_reach:
             within = [h.log_evidence for h in hypotheses if h.reach < self._given_reach * constants.SIZE_STEP**0.5]
             if max(within, default=-np.inf) < max(h.log_evidence for h in hypotheses) - constants.HOPELESS:
@@ -159,6 +221,10 @@ class SinogramInference:
 
     def exterior(self, posterior: Mixture, axis: Array) -> Image:
         """The expected image beyond the field of view, given the same weights as correct the slice."""
+        if self._traced and self.overview_fit and self.overview_fit.scale:
+            family = self._traced[0].family
+            assert isinstance(family, overview.Traced)
+            return overview.drawn(family.located, self.overview_fit.scale, axis * self._radius)
         polar, amplitudes = np.zeros((len(MAP_RADII), len(AZIMUTHS))), []
         for share, density, log_radii, blobs in self._samples(posterior):
             depth = np.interp(AZIMUTHS, body.SPOKES, log_radii, period=2 * np.pi) - np.log(MAP_RADII)[:, None]
@@ -183,25 +249,28 @@ class SinogramInference:
 
 
 class Inference:
-    """The same, with what the slice's phases add. `image` is the FBP corrected by the sinogram alone."""
+    """A source, with what the slice's phases add. `image` is the FBP corrected by the source alone."""
 
     def __init__(
-        self, measured: Measured, fbp: Image, radius: float, options: MethodOptions, progress: Progress
+        self,
+        source: Source,
+        fbp: Image,
+        radius: float,
+        options: MethodOptions,
+        progress: Progress,
+        holds: Holds | None = None,
     ) -> None:
-        self.sinogram = SinogramInference(measured, radius, options, portion(progress, 0, 0.6))
-        self.modes, self.unlevelled = self.sinogram.modes, self.sinogram.mixture
-        progress(0.6, "Levelling uniform phases")
+        self.source, self.modes, self.unlevelled = source, source.modes, source.mixture
+        progress(0, "Levelling uniform phases")
         self.image = fbp + draw_correction(self.correction(self.unlevelled), offsets(len(fbp)) / radius)
         self.contrast = Thumbnail.of(self.image, radius, THUMBNAIL_SIZE).contrast_with_air
         if options.uniform_phases:
-            levelled = level(self.image, radius, self.contrast, self.modes, self.unlevelled)
+            levelled = level(self.image, radius, self.contrast, self.modes, self.unlevelled, holds)
         else:
             levelled = given_phases([], self.contrast, self.modes, self.unlevelled)
-        self.hidden = levelled.hidden * np.interp(
-            self.sinogram.outline_share(levelled.posterior), (0, 1), (1, constants.HIDDEN_WITH_OUTLINE**2)
-        )
+        self.hidden = levelled.hidden * source.hidden_share(levelled.posterior) ** 2
         surprise = constants.SURPRISE * self.contrast * self.modes.constant
-        self.posterior = levelled.posterior.or_shifted(surprise, constants.SURPRISE_ODDS)
+        self.posterior = levelled.posterior.or_shifted(surprise, source.surprise_odds)
 
     def given(self, known: Observations) -> tuple[Mixture, Array]:
         """The posterior given Ω, and the covariance of what Ω leaves of a hidden gradient."""
@@ -212,4 +281,4 @@ class Inference:
 
     def correction(self, posterior: Mixture) -> Array:
         """The (m, 2, radius) harmonics of the best guess."""
-        return self.sinogram.centre + self.modes.harmonics(posterior.mean)
+        return self.source.centre + self.modes.harmonics(posterior.mean)

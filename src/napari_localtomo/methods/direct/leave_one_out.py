@@ -38,20 +38,19 @@ def leave_one_out(
 
 
 def surprise_notes(constraints: list[Constraint], inference: Inference) -> list[str]:
-    """A note where all the known values are far from what the sinogram suggests. Either may be at fault."""
+    """A note where all the known values are far from what the source suggests. Either may be at fault."""
     prior, gaps = inference.unlevelled, []
     for constraint in constraints:
         if constraint.piece.values is not None:
             estimate = constraint.level + constraint.average @ prior.mean
             deviation = np.sqrt(constraint.average @ prior.covariance @ constraint.average + constraint.noise)
-            if _excess(constraint, estimate, deviation, constants.UNEXPECTED * inference.contrast) < 1:
+            if _excess(constraint, estimate, deviation, inference.source.unexpected * inference.contrast) < 1:
                 return []
             gaps.append(abs(constraint.piece.values.mean() - estimate) / inference.contrast)
     if not gaps:
         return []
     return [
-        f"The known values were obeyed, but are {min(gaps):.0%} of the contrast from what the sinogram alone suggests. "
-        "A container, wrong flats or angles, or a wrong unit would do that."
+        f"The known values were obeyed, but are {min(gaps):.0%} of the contrast from what {inference.source.surprise}"
     ]
 
 

@@ -15,7 +15,7 @@ from napari_localtomo.methods.direct import constants
 from napari_localtomo.methods.direct.cells import Cells
 from napari_localtomo.methods.direct.mixture import Mixture, Observations
 from napari_localtomo.methods.direct.modes import Modes
-from napari_localtomo.methods.direct.phases import LevelPixels
+from napari_localtomo.methods.direct.phases import Holds, LevelPixels
 from napari_localtomo.methods.direct.variance_components import strength_step
 
 _STEPS = 5
@@ -29,9 +29,9 @@ class Levelled:
     """The covariance, in the weights, of a real gradient that both the sinogram and the phases take for cupping."""
 
 
-def level(image: Image, radius: float, contrast: float, modes: Modes, prior: Mixture) -> Levelled:
+def level(image: Image, radius: float, contrast: float, modes: Modes, prior: Mixture, holds: Holds | None) -> Levelled:
     """Given the phases of an image that has been corrected by the prior's mean."""
-    pixels, levelled = LevelPixels.of(image, radius, contrast), given_phases([], contrast, modes, prior)
+    pixels, levelled = LevelPixels.of(image, radius, contrast, holds), given_phases([], contrast, modes, prior)
     for _ in range(constants.PASSES):
         phases = pixels.phases(modes.harmonics(levelled.posterior.mean - prior.mean) / contrast)
         levelled = given_phases(phases, contrast, modes, prior)
@@ -45,15 +45,15 @@ def given_phases(phases: list[Cells], contrast: float, modes: Modes, prior: Mixt
     )
     posterior, precision = prior, np.eye(len(shapes))
     for cells in phases:
-        alternatives = _observations(cells, modes.at(cells.y, cells.x) / contrast, prior)
+        alternatives = as_one_value(cells, modes.at(cells.y, cells.x) / contrast, prior)
         posterior = posterior.given(*alternatives)
         shown = (np.median(cells.value) - np.median(phases[0].value)) * alternatives[0].design @ shapes.T
         precision += shown.T @ shown
     return Levelled(posterior, shapes.T @ np.linalg.solve(precision, shapes))
 
 
-def _observations(cells: Cells, design: Array, prior: Mixture) -> list[Observations]:
-    """Under a small, a usual and a large gradient."""
+def as_one_value(cells: Cells, design: Array, prior: Mixture) -> list[Observations]:
+    """That the cells have one value: under a small, a usual and a large gradient."""
     value, distances = float(np.median(cells.value)), cells.distances
     values, size = cells.value - value, float(np.hypot(value, constants.DARKEST))
     broad = np.exp(-0.5 * (distances / constants.GRADIENT_LENGTH) ** 2)

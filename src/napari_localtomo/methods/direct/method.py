@@ -1,6 +1,6 @@
 """The direct method from end to end: exterior, levelling, known region."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from napari_localtomo.core.arrays import Array, Image, Sinogram
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Doubt
-from napari_localtomo.core.geometry import Geometry, offsets
+from napari_localtomo.core.geometry import FieldOfView, Geometry, offsets
 from napari_localtomo.core.progress import Progress, portion
 from napari_localtomo.core.resources import one_blas_thread
 from napari_localtomo.core.thumbnail import Thumbnail
@@ -20,6 +20,7 @@ from napari_localtomo.methods.direct.inference import (
     THUMBNAIL_SIZE,
     Inference,
     SinogramInference,
+    Source,
     blob_sizes,
     chosen_blobs,
     with_edge_padding,
@@ -27,6 +28,7 @@ from napari_localtomo.methods.direct.inference import (
 from napari_localtomo.methods.direct.leave_one_out import leave_one_out, surprise_notes
 from napari_localtomo.methods.direct.mixture import Mixture
 from napari_localtomo.methods.direct.modes import draw_correction
+from napari_localtomo.methods.located import Located, OverviewFit
 from napari_localtomo.methods.protocol import ROOM, MethodOptions, centred_size
 from napari_localtomo.recon.fbp import PaddedFbp, pixel_noise
 from napari_localtomo.region.pieces import Piece
@@ -35,6 +37,10 @@ from napari_localtomo.region.verdicts import Verdict
 
 class DirectMethod:
     """Holds the posterior of the cupping that the slice gives alone. Only its last update depends on Ω."""
+
+    _geometry: FieldOfView
+    _inference: Inference | None = None
+    _fit: OverviewFit | None = None
 
     @staticmethod
     def check(geometry: Geometry, options: MethodOptions) -> None:
@@ -53,27 +59,36 @@ class DirectMethod:
                 )
 
     def __init__(
-        self, sinogram: Sinogram, fbp: Image, operator: PaddedFbp, options: MethodOptions, progress: Progress
+        self,
+        sinogram: Sinogram,
+        fbp: Image,
+        operator: PaddedFbp,
+        options: MethodOptions,
+        progress: Progress,
+        located: Sequence[Located] = (),
     ) -> None:
-        self._geometry, self._options, radius = operator.geometry, options, operator.geometry.radius
-        self._fbp, self._backend, self._inference = fbp, operator.backend, None
+        geometry, radius = operator.geometry, operator.geometry.radius
+        self._geometry, self._options, self._fbp, self._backend = geometry, options, fbp, operator.backend
         if operator.options != with_edge_padding(operator.options):
-            operator = PaddedFbp(self._geometry, with_edge_padding(operator.options))
+            operator = PaddedFbp(geometry, with_edge_padding(operator.options))
             fbp = operator(sinogram, portion(progress, 0, 0.1))
         progress(0.1, "Estimating the exterior")
         with one_blas_thread():
             measured = SinogramHarmonics(operator, chosen_blobs(radius, options).edges)(sinogram)
-            self._noise = pixel_noise(sinogram, self._geometry)
+            self._noise = pixel_noise(sinogram, geometry)
             if not measured.truncated:
-                self._image, self._deviation = fbp, complete.deviation(sinogram, self._geometry)
+                self._image, self._deviation = fbp, complete.deviation(sinogram, geometry)
                 return
-            self._inference = inference = Inference(measured, fbp, radius, options, portion(progress, 0.2, 1))
-            self._axis = offsets(self._geometry.width) / radius
-            self._image = self._corrected(inference.image, inference.posterior.mean - inference.unlevelled.mean)
-            self._constrainer = Constrainer(
-                self._image, radius, inference.contrast, inference.modes, inference.posterior
-            )
-            del inference.image  # a Correction keeps part of the inference, and need not keep this
+            source = SinogramInference(measured, radius, options, portion(progress, 0.2, 0.7), located)
+            self._fit = source.overview_fit
+            self._begin(Inference(source, fbp, radius, options, portion(progress, 0.7, 1)))
+
+    def _begin(self, inference: Inference) -> None:
+        self._inference, radius = inference, self._geometry.radius
+        self._axis = offsets(self._geometry.width) / radius
+        self._image = self._corrected(inference.image, inference.posterior.mean - inference.unlevelled.mean)
+        self._constrainer = Constrainer(self._image, radius, inference.contrast, inference.modes, inference.posterior)
+        del inference.image  # a Correction keeps part of the inference, and need not keep this
 
     def solve(self, pieces: list[Piece], progress: Progress) -> Correction:
         progress(0, "Fitting the known region")
@@ -96,10 +111,10 @@ class DirectMethod:
                 posterior.covariance, hidden, self._axis, noise_of_mean(constraints, self._noise)
             )
             verdicts = leave_one_out(pieces, constraints, inference, posterior.mean, posterior.covariance + hidden)
-        notes = [*surprise_notes(constraints, inference), *inference.sinogram.doubts(posterior)]
+        notes = [*surprise_notes(constraints, inference), *inference.source.doubts(posterior)]
         notes = [Doubt(note) for note in notes]
-        exterior = partial(_exterior, inference.sinogram, posterior, radius)
-        return self._result(image, uncertainty, exterior, inference.sinogram.reach(posterior), verdicts, notes)
+        exterior = partial(_exterior, inference.source, posterior, radius)
+        return self._result(image, uncertainty, exterior, inference.source.reach(posterior), verdicts, notes)
 
     def _corrected(self, image: Image, weights: Array) -> Image:
         assert self._inference
@@ -130,12 +145,13 @@ class DirectMethod:
             sigma=sigma,
             spacing=spacing,
             extended_size=centred_size(self._options.extended_pixels or 2 * ROOM * reach * geometry.radius, len(image)),
-            quantitative=self._inference is None,
+            quantitative=self._inference is None or bool(self._fit and self._fit.scale),
+            overview=self._fit,
             verdicts=verdicts,
             notes=tuple(notes),
             _exterior=Exterior(exterior, geometry.radius),
         )
 
 
-def _exterior(inference: SinogramInference, posterior: Mixture, radius: float, positions: Array) -> Image:
-    return inference.exterior(posterior, positions / radius)
+def _exterior(source: Source, posterior: Mixture, radius: float, positions: Array) -> Image:
+    return source.exterior(posterior, positions / radius)

@@ -61,7 +61,7 @@ class Modes:
 
     def at(self, y: Array, x: Array) -> Array:
         """(point, mode) values, at offsets from the axis in units of R."""
-        radial = _between_radii(np.arcsin(np.hypot(y, x).clip(0, 1))) @ self._profiles.T
+        radial = radial_interpolation(np.hypot(y, x)) @ self._profiles.T
         return radial * waves(np.arctan2(-y, x), self._order.max() + 1)[self._order, self._phase].T
 
     def harmonics(self, weights: Array) -> Array:
@@ -85,6 +85,11 @@ class Modes:
         total = np.zeros((HARMONICS, 2, len(RADII)))
         np.add.at(total, (self._order, self._phase), profiles)
         return total
+
+
+def radial_interpolation(distances: Array) -> Array:
+    """The (point, radius) matrix from values at the `RADII` to those at these distances from the axis."""
+    return _between_radii(np.arcsin(distances.clip(0, 1)))
 
 
 def draw_correction(harmonics: Array, axis: Array) -> Image:

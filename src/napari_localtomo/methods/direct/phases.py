@@ -3,6 +3,7 @@
 Lengths are in units of R, and values in units of the slice's contrast.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,13 +11,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, signal
 
-from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.arrays import Array, Image, Mask
 from napari_localtomo.core.geometry import offsets
 from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct import constants
 from napari_localtomo.methods.direct.cells import Cells
 from napari_localtomo.methods.direct.modes import draw_correction
 
+Holds = Callable[[Array, Array, float], Mask]
+"""For a cropped slice: whether points (y, x) are seen, and so many pixels clear of what is not."""
 _TILE = 48  # of a wider cell, only so many pixels across its middle are looked at
 _MARGIN = 5  # pixels round a tile, which the blur reaches
 _BLURS = 0.8 * 1.5 ** np.arange(9)  # pixels
@@ -38,11 +41,11 @@ class LevelPixels:
     """How many pixels of a whole cell were looked at."""
 
     @classmethod
-    def of(cls, image: Image, radius: float, contrast: float) -> "LevelPixels":
+    def of(cls, image: Image, radius: float, contrast: float, holds: Holds | None = None) -> "LevelPixels":
         """At the least blur that quietens the noise, so that the smallest pores still count."""
         found: _Tiles | None = None
         for blur in _BLURS[: 1 + np.count_nonzero(_BLURS[1:] < constants.WIDEST_BLUR * radius)].tolist():
-            tiles = _Tiles(image, radius, contrast, blur)
+            tiles = _Tiles(image, radius, contrast, blur, holds)
             # Noise falls fast under blur. What does not is structure, and more blur would only hide it.
             if found and tiles.noise > constants.NOISE_FALLS_TO * found.noise:
                 break
@@ -95,7 +98,7 @@ def _around(extreme: np.ufunc, tiles: Array) -> Array:
 class _Tiles:
     """The middle of each cell, blurred, with its gradient."""
 
-    def __init__(self, image: Image, radius: float, contrast: float, blur: float) -> None:
+    def __init__(self, image: Image, radius: float, contrast: float, blur: float, holds: Holds | None) -> None:
         binning = int(np.ceil(blur / _WIDEST_BLUR))
         axis = offsets(len(image)) / radius
         if binning > 1:
@@ -107,6 +110,8 @@ class _Tiles:
         rows, columns = (part.ravel() for part in np.meshgrid(corners, corners, indexing="ij"))
         y, x = axis[rows[:, None] + np.arange(size)][:, :, None], axis[columns[:, None] + np.arange(size)][:, None, :]
         inside = y**2 + x**2 < min(constants.OUTERMOST, 1 - 2.5 * blur / radius) ** 2
+        if holds:
+            inside &= holds(y, x, 2.5 * blur)
         used = inside.any(axis=(1, 2))
         self._inside, self._y, self._x, self._per_cell = inside[used], y[used], x[used], size**2
 
