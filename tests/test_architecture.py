@@ -18,6 +18,7 @@ LAYERS = [
     "workflow",
     "api",
     "methods",
+    "overview",
     "region",
     "preprocess",
     "scans",

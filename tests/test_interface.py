@@ -16,14 +16,17 @@ from napari_localtomo.workflow.recipe import SECTIONS
 SIGNATURES = {
     "padded_fbp": "sinogram * angles=None center=None backend=auto filter=ram-lak pad_mode=edge pad_width=0.5",
     "correct": "sinogram known_mask known_values=None * angles=None center=None method=direct sigma=None spacing=None "
-    "extended_size=None outline=None known_tolerance=0.0 backend=auto progress=silent options",
+    "extended_size=None outline=None known_tolerance=0.0 overview=None overview_zoom=None backend=auto "
+    "progress=silent options",
+    "correct_image": "image known_mask known_values=None * view=None value_range=None known_tolerance=0.0 "
+    "uniform_phases=True progress=silent",
     "prepare": "sinogram * angles=None center=None progress=silent options",
     "find_center": "sinogram * angles=None",
     "open_scan": "path options",
 }
 ATTRIBUTES = {
     "correction": "image fbp extended uncertainty misfit quantitative notes verdicts "
-    "method backend sigma spacing extended_size iterations",
+    "method backend sigma spacing extended_size iterations overview",
     "verdict": "name given estimate deviation flag",
     "prepared": "correct",
     "scan": "shape angles pixel_size summary findings sinogram",
@@ -31,6 +34,8 @@ ATTRIBUTES = {
 OPTIONS = {
     "reading": "angle_range end_included=False angles_file angle_unit skip_angles values axis_order entry data_path "
     "frames angles_path keys_path flats darks monitor_path",
+    "slices": "reconstructed=False view value_range value_unit",
+    "overview": "overview overview_zoom overview_position overview_kind",
     "cleaning": "zingers=False drift=auto air_columns stripes=off stripe_size=11",
     "phase": "delta_beta energy distance",
     "detector": "center tilt=0.0 pixel_size columns binning=1 half_acquisition=auto",
@@ -49,12 +54,15 @@ CHOICES = {
     "pad_mode": "edge taper reflect zero",
     "backend": "auto astra-cuda astra-cpu fourier",
     "method": "direct iterative",
+    "value_unit": "1/cm 1/mm 1/µm 1/px",
+    "overview_kind": "scan slices",
 }
 RUN = "row output overwrite recipe known_disc known_mask known_value reading cleaning phase detector fbp correction"
+RUN += " slices overview"
 FLAGS = {
     "gui": "",
     "gpu": "size",
-    "info": "row reading",
+    "info": "row reading slices",
     "correct": f"{RUN} unconstrained",
     "volume": f"{RUN} volume scheduler workers",
 }

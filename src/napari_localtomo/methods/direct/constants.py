@@ -135,7 +135,7 @@ WHOLE_CAUTION = 1.3
 """The factor on the spread of the whole slice about one value. Its phases are looked at again afterwards. Fitted."""
 TAILS_WITHOUT_SINOGRAM = (0.2, 10.0)
 """As `TAIL_ODDS` and `TAIL_FACTOR`."""
-HIDDEN_WITHOUT_SINOGRAM = 1.3
+HIDDEN_WITHOUT_SINOGRAM = 2.0
 """The factor on a hidden gradient, which no sinogram limits. Fitted."""
 UNEXPECTED_WITHOUT_SINOGRAM = 1.0
 """As `UNEXPECTED`: a slice's level says much less."""
