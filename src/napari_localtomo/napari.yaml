@@ -15,6 +15,12 @@ contributions:
     - id: napari-localtomo.porous
       title: Generate the porous sample
       python_name: napari_localtomo.plugin.samples:porous
+    - id: napari-localtomo.with_overview
+      title: Generate the sample with an overview
+      python_name: napari_localtomo.plugin.samples:with_overview
+    - id: napari-localtomo.reconstructed
+      title: Generate the reconstructed slice
+      python_name: napari_localtomo.plugin.samples:reconstructed
   widgets:
     - command: napari-localtomo.panel
       display_name: Correct
@@ -31,3 +37,9 @@ contributions:
     - command: napari-localtomo.porous
       key: porous
       display_name: Porous core
+    - command: napari-localtomo.with_overview
+      key: overview
+      display_name: Rock with an overview
+    - command: napari-localtomo.reconstructed
+      key: reconstructed
+      display_name: Reconstructed 16-bit slice

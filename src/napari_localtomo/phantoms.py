@@ -101,6 +101,12 @@ class Sample:
     known_discs: tuple[tuple[float, float, float, float], ...]
     """(row, column, radius, value) in slice pixels."""
     extended_size: int
+    overview: Image | None = None
+    """A coarse slice of the whole sample."""
+    zoom: float | None = None
+    """The overview's pixel size over the scan's."""
+    reconstructed: Array | None = None
+    """The slice as other software would have stored it. Where there is one, it stands in for the sinogram."""
 
 
 def shepp_logan_sample() -> Sample:
@@ -126,3 +132,33 @@ def porous_sample(width: int = 384, views: int = 600) -> Sample:
     middle = (width - 1) / 2
     discs = tuple((middle + row, middle + column, 0.75 * radius, 0.0) for row, column, radius in known.tolist())
     return Sample(-np.log(counts / photons).astype(np.float32), draw(ellipses, width), discs, 2 * round(0.9 * width))
+
+
+def overview_sample(width: int = 256, views: int = 400) -> Sample:
+    """A rock with no phase of known value, and its overview: turned, off the axis, and in another unit."""
+    rng, density, zoom, turn = np.random.default_rng(3), 0.5 / width, 4.0, 0.6
+    y, x = 0.2 * width, -0.35 * width
+    grains = pores(rng, 0.95 * width, (0.025 * width, 0.09 * width), 220) + np.array([y, x, 0])
+    ellipses = [
+        Ellipse(density, y, x, width, 1.3 * width, 0.3),
+        Ellipse(4 * density, y + 0.33 * width, x - 1.07 * width, 0.09 * width, 0.09 * width),
+        *(Ellipse(rng.choice([-0.4, 0.6]) * density, row, column, r, r) for row, column, r in grains),
+    ]
+    cos, sin = np.cos(turn) / zoom, np.sin(turn) / zoom
+    shrunk = [
+        Ellipse(
+            e.value / density,
+            (e.y - y) * cos - (e.x - x) * sin,
+            (e.x - x) * cos + (e.y - y) * sin,
+            e.half_height / zoom,
+            e.half_width / zoom,
+            e.tilt + turn,
+        )
+        for e in ellipses
+    ]
+    overview = draw(shrunk, round(3 * width / zoom))
+    overview += rng.normal(0, 0.03, overview.shape)
+    photons = 3e5
+    counts = rng.poisson(photons * np.exp(-project(ellipses, even_angles(views), width)))
+    sinogram = -np.log(counts / photons).astype(np.float32)
+    return Sample(sinogram, draw(ellipses, width), (), 4 * width, overview, zoom)

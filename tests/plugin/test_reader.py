@@ -5,9 +5,10 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
+from plugin.user import SINOGRAM
 from skimage import data
 
-from napari_localtomo import phantoms
+from napari_localtomo import padded_fbp, phantoms
 from napari_localtomo.core.geometry import even_angles
 from napari_localtomo.plugin.layers.roles import ROLE, SOURCE
 from napari_localtomo.plugin.reader import get_reader
@@ -44,6 +45,7 @@ def test_other_images_are_declined(tmp_path):
         "cell.tif": (data.cell().astype(np.uint16), {}),
         "colour.tif": (data.astronaut(), {}),
         "slice.tif": (volume[0], {}),
+        "local.tif": (padded_fbp(SINOGRAM), {}),
         "volume.tif": (volume, {}),
         "a.ome.tif": (sinogram, {}),
         "channels.tif": (np.tile(sinogram, (5, 2, 1, 1)), {"imagej": True}),

@@ -10,7 +10,9 @@ from napari_localtomo.plugin.steps.compare import CompareStep
 from napari_localtomo.plugin.steps.correct import CorrectStep
 from napari_localtomo.plugin.steps.data import DataStep
 from napari_localtomo.plugin.steps.fbp import FbpStep
+from napari_localtomo.plugin.steps.overview import OverviewStep
 from napari_localtomo.plugin.steps.region import RegionStep
+from napari_localtomo.plugin.steps.slices import SlicesStep
 from napari_localtomo.plugin.steps.volume import VolumeStep
 from napari_localtomo.plugin.widgets.fields import Fields
 from napari_localtomo.plugin.widgets.parts import Button, Gauge, Note, WheelGuard, column, row
@@ -27,9 +29,19 @@ class Controls(QWidget):
         workspace = self.workspace
         self.fields = fields = Fields(workspace)
         self.data, self.fbp = DataStep(display, fields), FbpStep(display, fields)
-        self.region, self.correct = RegionStep(display), CorrectStep(display, fields)
+        self.slices, self.overview = SlicesStep(display, fields), OverviewStep(display, fields)
+        self.region, self.correct = RegionStep(display, self.overview.choose), CorrectStep(display, fields)
         self.compare, self.volume = CompareStep(display), VolumeStep(workspace, fields)
-        self._steps = self.data, self.fbp, self.region, self.correct, self.compare, self.volume
+        self._steps = (
+            self.data,
+            self.fbp,
+            self.slices,
+            self.region,
+            self.overview,
+            self.correct,
+            self.compare,
+            self.volume,
+        )
 
         self.question = Note()
         self.save_first = Button("Save…", "Save this work, and then open the other.", self._save_first)

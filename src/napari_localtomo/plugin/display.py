@@ -13,15 +13,17 @@ from qtpy.QtCore import QObject, Qt, QTimer
 
 from napari_localtomo.plugin.layers.canvas import warm_up
 from napari_localtomo.plugin.layers.images import ImageLayers
-from napari_localtomo.plugin.layers.own import OwnLayers
-from napari_localtomo.plugin.layers.roles import KEPT, ON_SLICE, ROLE, SOURCE, VOLUMES
+from napari_localtomo.plugin.layers.own import OwnLayers, full_data, is_users_image
+from napari_localtomo.plugin.layers.roles import KEPT, NAMES, ON_SLICE, ROLE, SLICE_NAMES, SOURCE, VOLUMES
 from napari_localtomo.plugin.layers.slider import RowSlider
 from napari_localtomo.plugin.region.labels import LabelsBinding, ValuesBinding
 from napari_localtomo.plugin.region.outline import OutlineBinding
 from napari_localtomo.plugin.region.shapes import ShapesBinding
+from napari_localtomo.plugin.region.view import ViewBinding
 from napari_localtomo.plugin.workspace import opening
 from napari_localtomo.plugin.workspace.runs import Stage
 from napari_localtomo.plugin.workspace.state import Workspace
+from napari_localtomo.plugin.workspace.view import field_of_view
 
 _BREATH = 10  # ms between the steps of showing a result, for the window to paint and take input
 _UNKNOWN_SAMPLE = 4  # slice widths to show around an FBP; most samples are narrower, and the wheel zooms further
@@ -52,15 +54,16 @@ class Display:
     """The layers have caught up with the workspace, or another image is on show."""
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        self.viewer, self.workspace = viewer, Workspace(_mailbox().posted.emit, warm_up)
+        self.viewer, self.workspace = viewer, Workspace(_mailbox().posted.emit, warm_up, self._arrays)
         workspace = self.workspace
         self.layers = layers = OwnLayers(viewer)
         self.images = ImageLayers(workspace, layers)
         self.shapes, self.labels = ShapesBinding(workspace, layers), LabelsBinding(workspace, layers)
         self.values = ValuesBinding(workspace, layers)
         self.outline = OutlineBinding(workspace, layers)
-        self._bindings = self.shapes, self.labels, self.values, self.outline
-        self._slider = RowSlider(workspace, layers, self.labels.chooser)
+        self.field_of_view = ViewBinding(workspace, layers)
+        self._bindings = self.shapes, self.labels, self.values, self.outline, self.field_of_view
+        self.slider = RowSlider(workspace, layers, self.labels.chooser)
         self.opens_arrivals = False
         """Whether to open what napari's own Open adds. Without the panel, a question could not be put."""
         self._arrivals: list[Layer] = list(viewer.layers)
@@ -75,7 +78,7 @@ class Display:
             (workspace.changed, self._on_change),
             (viewer.layers.events.inserted, self._on_inserted),
             (viewer.layers.events.removed, self.catch_up),
-            (viewer.dims.events.point, self._slider.read),
+            (viewer.dims.events.point, self.slider.read),
             (viewer.canvas.grid.events.enabled, self._on_layout),
             (viewer.dims.events.ndisplay, self._on_layout),
         )
@@ -86,6 +89,11 @@ class Display:
     def busy(self) -> bool:
         """Whether any work or any drawing is still to come."""
         return self.workspace.busy or any(timer.isActive() for timer in self.timers)
+
+    @property
+    def users_images(self) -> list[Layer]:
+        """The image layers that the panel did not make."""
+        return [layer for layer in self.viewer.layers if is_users_image(layer) and ROLE not in layer.metadata]
 
     def close(self) -> None:
         """Stop, and never touch the viewer again."""
@@ -99,9 +107,9 @@ class Display:
 
     def look_at(self, view: str) -> None:
         self.images.look_at(view)
-        self._slider.show()
+        self.slider.show()
         if view in VOLUMES:
-            self._slider.read()
+            self.slider.read()
         self.shown.emit()
 
     def take_tool(self, layer: Layer, mode: str) -> None:
@@ -125,6 +133,24 @@ class Display:
         sample = _MARGIN * made.extended_size if made else _UNKNOWN_SAMPLE * grid.width
         self.layers.zoom_out(max(sample, _MARGIN * 2 * self.outline.reach / grid.binning))
 
+    def take_view_tool(self) -> None:
+        """Get ready to drag the field of view: over the overview, or on a finished slice."""
+        with self.workspace.reporting():
+            grid, view = self.workspace.grid, field_of_view(self.workspace)
+            assert grid is not None and view is not None
+            self.viewer.dims.ndisplay = 2
+            self.look_at("fbp" if self.workspace.has_slices else "overview")
+            layer = self.field_of_view.drawing_layer()
+            layer.editable = True
+            self.take_tool(layer, "select")
+            layer.selected_data = {0}
+            if self.workspace.has_slices:
+                reach = view.radius + max(abs(view.row - grid.middle), abs(view.column - grid.middle))
+                self.layers.zoom_out(_MARGIN * max(grid.width, 2 * reach))
+
+    def _arrays(self) -> dict[str, Any]:
+        return {layer.name: full_data(layer) for layer in self.users_images}
+
     def catch_up(self, event: Any = None) -> None:
         self._is_behind = True
         if not self._timer.isActive():
@@ -140,6 +166,7 @@ class Display:
                 for binding in self._bindings:
                     binding.release()
                 self.layers.start_over()
+                self.layers.names = SLICE_NAMES if workspace.has_slices else NAMES
                 self.images.start_over()
             if grid := workspace.grid:
                 is_first = self.layers.frame.grid is None
@@ -164,11 +191,12 @@ class Display:
         self._is_behind, results = False, self.workspace.results
         self._open_arrivals()
         yield from self.images.steps()
+        self.field_of_view.draw()
         if results is not self._results and results and results.request.asked is Stage.FBP:
             self._start_drawing()
         self._results = results
-        self._slider.show()
-        if self._slider.is_off_volume:
+        self.slider.show()
+        if self.slider.is_off_volume:
             self.images.look_at("corrected")
         self.shown.emit()
 
@@ -203,6 +231,6 @@ class Display:
                 else:
                     layer.metadata[ROLE], layer.visible = KEPT, False
             if isinstance(source, str):
-                opening.open_path(self.workspace, Path(source))
+                opening.open_path(self.workspace, Path(source), is_scan=True)
             else:
                 opening.open_sample(self.workspace, lambda: source)

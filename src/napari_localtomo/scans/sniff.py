@@ -37,4 +37,8 @@ def looks_like_slice(image: Array) -> bool:
     size = len(image)
     k = max(1, size // 8)
     corners = np.stack([image[:k, :k], image[:k, -k:], image[-k:, :k], image[-k:, -k:]])
-    return image.shape == (size, size) and bool((corners == corners.flat[0]).all()) and not looks_like_sinogram(image)
+    if image.shape != (size, size) or not (corners == corners.flat[0]).all():
+        return False
+    # A local slice fills its circle, and its top may mirror its bottom. A sinogram with blank corners has blank sides.
+    fills_circle = (image[size // 2, [k // 4, -1 - k // 4]] != corners.flat[0]).all()
+    return bool(fills_circle) or not looks_like_sinogram(image)

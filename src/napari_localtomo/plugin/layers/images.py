@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_localtomo.plugin.layers.own import OwnLayers
-from napari_localtomo.plugin.layers.roles import NAMES, RESULTS, ROLE, UNIT, VIEWS, VOLUMES
+from napari_localtomo.plugin.layers.roles import MATCHES, NAMES, RESULTS, ROLE, UNIT, VIEWS, VOLUMES, WIDE
+from napari_localtomo.plugin.workspace.match import Match
 from napari_localtomo.plugin.workspace.pictures import Picture, picture
 from napari_localtomo.plugin.workspace.records import ShownFrame, StoredVolume, Sweep
 from napari_localtomo.plugin.workspace.runs import Corrected, Results, Stage
@@ -14,7 +15,8 @@ from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.plugin.workspace.units import Unit
 
 _NOT_QUANTITATIVE = f"{NAMES['corrected']} (not quantitative)"
-_OWN_ZOOM = {"sinogram", "frame", "extended", "sweep", "saved"}  # the images that have another size than the slice
+_RESCALED = 0.25  # of a picture's range of values; an edit of Ω moves them by less
+_OWN_ZOOM = {"sinogram", "frame", *WIDE, "sweep", "saved"}  # the images that have another size than the slice
 
 
 class ImageLayers:
@@ -27,6 +29,9 @@ class ImageLayers:
         """The image that is shown whenever it is to be had."""
         self._results: Results | None = None
         self._corrected: Corrected | None = None
+        self._match: Match | None = None
+        self._limits: dict[str, tuple[float, float]] = {}
+        """Of each picture of a finished slice, when its contrast was last set."""
         self._sweep: Sweep | None = None
         self._frame: ShownFrame | None = None
         self._volume: StoredVolume | None = None
@@ -59,6 +64,7 @@ class ImageLayers:
         workspace, layers = self._workspace, self._layers
         if (results := workspace.results) and results is not self._results:
             yield from self._show_slice(results)
+            yield from self._show_match(results.match)
             if corrected := results.correction:
                 yield from self._show_correction(corrected, results)
             self._results = results
@@ -96,7 +102,8 @@ class ImageLayers:
     def _show_slice(self, results: Results) -> Iterator[None]:
         layers, before = self._layers, self._results
         is_new = before is None or before.pictures is not results.pictures
-        layers.show("sinogram", results.pictures["sinogram"], new_contrast=is_new)
+        if "sinogram" in results.pictures:
+            layers.show("sinogram", results.pictures["sinogram"], new_contrast=is_new)
         if results.slice is None:
             return
         grid, scan = results.slice.grid, self._workspace.require_scan()
@@ -104,15 +111,38 @@ class ImageLayers:
         reframed = before is None or before.slice is None or before.slice.grid != grid
         if is_first and scan.truth is not None:
             self._show_truth(scan.truth / np.float32(grid.per_pixel / grid.binning), Unit.measured_on(grid))
-        layers.show("fbp", results.pictures["fbp"], new_contrast=reframed or (is_new and not results.correction))
+        fbp = {**results.pictures, **(results.correction.pictures if results.correction else {})}["fbp"]
+        self._show("fbp", fbp, new_contrast=reframed or (is_new and not results.correction))
         if is_first or (results.request.asked is Stage.FBP and self._wanted not in RESULTS):
             self._wanted = "fbp"
         self._apply_view(even_if_same=results.request.asked is not None)
-        if reframed:
+        if reframed and not layers.is_adjusting:
             layers.zoom()
-            yield
-            layers.draw_field_of_view()
         yield
+
+    def _show(self, role: str, shown: Picture, *, new_contrast: bool) -> Layer:
+        """A calibration may put a finished slice's values anywhere, so its contrast follows them."""
+        if self._workspace.has_slices:
+            drift = np.abs(np.subtract(shown.limits, self._limits.get(role, np.inf))).max()
+            if new_contrast := new_contrast or drift > _RESCALED * np.ptp(shown.limits):
+                self._limits[role] = shown.limits
+        return self._layers.show(role, shown, new_contrast=new_contrast)
+
+    def _show_match(self, match: Match | None) -> Iterator[None]:
+        before, self._match = self._match, match
+        if match is before:
+            return
+        if match is None or not match.pictures:
+            self._layers.remove(*MATCHES)
+            return
+        if before is None or not before.pictures:
+            self._wanted = "overview"
+        for role, shown in match.pictures.items():
+            self._layers.show(role, shown, new_contrast=True)
+            self._apply_view()
+            yield
+        if self._layers.view == "overview":
+            self._layers.zoom()
 
     def _show_truth(self, truth: np.ndarray, unit: Unit) -> None:
         layers, grid = self._layers, self._layers.frame.grid
@@ -129,7 +159,7 @@ class ImageLayers:
         for role, shown in corrected.pictures.items():
             is_made = layers.get(role) is None
             is_own_scale = role in ("correction", "uncertainty") and corrected is not before
-            layer = layers.show(role, shown, new_contrast=is_first or is_own_scale)
+            layer = self._show(role, shown, new_contrast=is_first or is_own_scale)
             if role == "corrected":
                 if layer.name in (NAMES[role], _NOT_QUANTITATIVE):
                     made = corrected.result.correction

@@ -6,12 +6,23 @@ from weakref import WeakValueDictionary
 
 import napari
 import numpy as np
-from napari.layers import Image, Layer, Shapes
+from napari.layers import Image, Layer
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.grid import SliceGrid
-from napari_localtomo.plugin.layers.roles import ANNOTATIONS, KEPT, NAMES, ON_SLICE, ROLE, SOURCE, UNIT, VIEWS
+from napari_localtomo.plugin.layers.roles import (
+    ANNOTATIONS,
+    KEPT,
+    MATCHES,
+    NAMES,
+    ON_SLICE,
+    ROLE,
+    SOURCE,
+    UNIT,
+    VIEWS,
+    WIDE,
+)
 from napari_localtomo.plugin.layers.transform import WorldTransform
 from napari_localtomo.plugin.workspace.pictures import Picture
 from napari_localtomo.plugin.workspace.units import Unit
@@ -25,6 +36,7 @@ class OwnLayers:
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self.viewer, self.frame = viewer, WorldTransform()
+        self.names = NAMES
         self.view: str | None = None
         """The role of the image on show."""
         self.is_zoomed_out = False
@@ -35,6 +47,12 @@ class OwnLayers:
     def can_add_shapes(self) -> bool:
         """In the 3-D view, napari fails to add a shape to a 2-D layer, so annotations wait until it is left."""
         return bool(self.viewer.dims.ndisplay == 2)
+
+    @property
+    def is_adjusting(self) -> bool:
+        """Whether the field of view is being dragged, so that the room around the slice is still needed."""
+        circle = self.get("field_of_view")
+        return self.is_zoomed_out and circle is not None and self.viewer.layers.selection.active is circle
 
     def get(self, role: str) -> Layer | None:
         layer = self._own.get(role)
@@ -91,7 +109,7 @@ class OwnLayers:
         """The layer of this role, made in its place in the list if it is not there. The selection is kept."""
         if (layer := self.get(role)) is not None:
             return layer
-        layer = make(*data, **{"name": NAMES[role], "metadata": {ROLE: role}, **self.frame.placement(), **options})
+        layer = make(*data, **{"name": self.names[role], "metadata": {ROLE: role}, **self.frame.placement(), **options})
         self.frame.follow(layer)
         layers, active = self.viewer.layers, self.viewer.layers.selection.active
         later = list(NAMES)[list(NAMES).index(role) + 1 :]
@@ -145,13 +163,16 @@ class OwnLayers:
     def is_over_view(self, role: str) -> bool:
         """Whether an annotation suits the view. The grid would give it a tile of its own."""
         is_on_slice = self.view in ON_SLICE and self.can_add_shapes and not self.viewer.canvas.grid.enabled
-        return is_on_slice and (self.view, role) != ("extended", "curves")
+        is_in_the_way = (
+            role in ("curves", "lines") if self.view in MATCHES else (self.view, role) == ("extended", "curves")
+        )
+        return is_on_slice and not is_in_the_way
 
     def zoom(self, *, with_curves: bool = False) -> None:
         """Fill the canvas with the image in view, and with the curves beside it if the canvas is wide enough."""
         self.is_zoomed_out = False
         # After a crop, the FBP has its new size before the correction has.
-        is_slice = self.view in ON_SLICE and self.view != "extended" and self.get("fbp") is not None
+        is_slice = self.view in ON_SLICE and self.view not in WIDE and self.get("fbp") is not None
         if (image := self.get("fbp" if is_slice else self.view or "")) is None:
             return
         curves, (height, width) = self.get("curves"), self.viewer.canvas.size
@@ -186,16 +207,6 @@ class OwnLayers:
         viewer, camera = self.viewer, self.viewer.scene.camera
         camera.center = camera.center[0], *(corners.min(axis=0) + corners.max(axis=0)) / 2
         camera.zoom = _FILLED * np.min(viewer.canvas.viewbox_size(viewer.layers) / np.ptp(corners, axis=0))
-
-    def draw_field_of_view(self) -> None:
-        grid = self.frame.grid
-        assert grid is not None
-        self.remove("field_of_view")
-        corners = grid.middle + grid.radius * np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
-        style = {"edge_color": "#4fc3f7", "face_color": "transparent", "edge_width": grid.width / 400}
-        visible = self.is_over_view("field_of_view")
-        layer = self.ensure("field_of_view", Shapes, [corners], shape_type="ellipse", visible=visible, **style)
-        layer.editable = False
 
 
 def set_contrast(layer: Layer, limits: tuple[float, float]) -> None:

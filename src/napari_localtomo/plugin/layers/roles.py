@@ -14,10 +14,12 @@ NAMES = {  # by role, from the bottom of the layer list to the top
     "frame": "Frame",
     "truth": "Truth",
     "values": "Known values",
+    "overview": "Overview",
     "extended": "Extended image",
     "fbp": "Padded FBP",
     "corrected": "Corrected",
     "split": "FBP | corrected",
+    "checker": "Overview | slice",
     "correction": "Correction",
     "uncertainty": "Uncertainty",
     "saved": "Saved slice",
@@ -31,13 +33,19 @@ NAMES = {  # by role, from the bottom of the layer list to the top
     "similar": "Similar regions",
     "region": "Known region",
 }
+SLICE_NAMES = {**NAMES, "fbp": "Original slice", "split": "Original | corrected"}
+"""For slices that were reconstructed elsewhere."""
+MATCHES = ("overview", "checker")
+WIDE = ("extended", "overview")
+"""The images of the whole sample."""
 RESULTS = ("corrected", "split", "correction", "uncertainty", "extended")
 VOLUMES = ("volume", "volume_uncertainty")
-ON_SLICE = ("fbp", *RESULTS)
+ON_SLICE = ("fbp", *RESULTS, *MATCHES)
 """The images on which Ω and the profile lines are shown."""
 VIEWS = ("sinogram", "frame", *ON_SLICE, "saved", "sweep", *VOLUMES)
 """The images, of which one is shown at a time."""
 ANNOTATIONS = ("field_of_view", "outline", "curves", "lines", "similar", "region")
 
 REGION_STYLE = {"edge_color": "#ffd21f", "face_color": "#ffd21f26", "opacity": 1.0}
+VIEW_STYLE = {"edge_color": "#4fc3f7", "face_color": "transparent"}
 OUTLINE_STYLE = {"edge_color": "#7ee081", "face_color": "transparent", "opacity": 1.0}

@@ -11,10 +11,12 @@ from napari_localtomo.plugin.workspace.state import Workspace
 
 
 class RowSlider:
-    """The slider counts detector rows while there is a volume of this scan, or a stack of labels in Ω."""
+    """The slider counts detector rows while there is a volume of this scan, a stack of labels, or a layer of slices."""
 
     def __init__(self, workspace: Workspace, layers: OwnLayers, labels: LayerChooser) -> None:
         self._workspace, self._layers, self._labels = workspace, layers, labels
+        self.slices: Layer | None = None
+        """The layer that the reconstructed slices are taken from."""
         self._dims = layers.viewer.dims
         self._axes: object = None
         """The viewer's, when the slider was last set. napari moves it when they change, which is no choice of row."""
@@ -45,13 +47,9 @@ class RowSlider:
 
     def _stack(self) -> tuple[Layer, range] | None:
         """The layer whose planes the slider is counted in, and their detector rows."""
-        volume, layer, labels = self._workspace.volume, self._layers.get("volume"), self._labels.layer
+        volume, layer = self._workspace.volume, self._layers.get("volume")
         of_volume = (layer, volume.rows) if volume and volume.rows and layer is not None else None
-        if (
-            self._layers.view in VOLUMES
-            or labels is None
-            or labels.ndim != 3
-            or labels not in self._layers.viewer.layers
-        ):
-            return of_volume
-        return labels, range(int(labels.level_shapes[0][0]))
+        for stack in () if self._layers.view in VOLUMES else (self._labels.layer, self.slices):
+            if stack is not None and stack.ndim == 3 and stack in self._layers.viewer.layers:
+                return stack, range(int(stack.level_shapes[0][0]))
+        return of_volume

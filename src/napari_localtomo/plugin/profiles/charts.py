@@ -12,7 +12,7 @@ from napari_localtomo.plugin.workspace.units import transformed
 from napari_localtomo.workflow.profiles import Profile
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-CURVE_COLORS = {"Padded FBP": "#e69f00", "Corrected": "#2f9bdb"}
+CURVE_COLORS = {"Padded FBP": "#e69f00", "Original slice": "#e69f00", "Corrected": "#2f9bdb"}
 REFERENCE_COLOR = "#009e73"
 LINE_COLORS = ("#cc79a7", "#d55e00", "#8a8a8a", "#8f7ae5")
 _POINTS = 200

@@ -20,6 +20,7 @@ from napari_localtomo.plugin.widgets.dialogs import ask_where
 from napari_localtomo.plugin.workspace.records import Message
 from napari_localtomo.plugin.workspace.runs import Results, Stage
 from napari_localtomo.plugin.workspace.units import Unit, transformed
+from napari_localtomo.preprocess.slices import PreparedSlice
 from napari_localtomo.workflow.profiles import Profile, automatic_width, sample, save_profiles, trace
 
 _PLOT_DELAY, _CHART_DELAY = 15, 150  # ms; the layer is slower to draw than the plot, so it waits for a pause
@@ -129,10 +130,14 @@ class ProfileView:
         if slice_ is None or lines is None:
             return []
         grid, profiles = slice_.grid, []
-        images = {"Padded FBP": slice_.fbp}
+        original = self._layers.names["fbp"]
+        images = {original: slice_.fbp}
         spread, width = None, self.plot.averaging(automatic_width(slice_.fbp, grid)) if self.plot else 1
         if made := corrected and corrected.result.correction:
-            images["Corrected"], spread = made.image, made.uncertainty
+            images, spread = {original: made.fbp, "Corrected": made.image}, made.uncertainty
+        if isinstance(slice_.prepared, PreparedSlice) and not slice_.prepared.geometry.is_centred:
+            seen = slice_.prepared.geometry.field_of_view
+            images = {name: np.where(seen, image, np.float32(np.nan)) for name, image in images.items()}
         for vertices in frame.vertices(lines)[: len(LINE_COLORS)]:
             points, distance = trace(vertices, grid, width)
             curves = {name: sample(image, points) / grid.per_pixel for name, image in images.items()}
@@ -179,7 +184,7 @@ class ProfileView:
                 is_new = not layer.nshapes or self._charted_on != self._layers.frame.grid
                 self._charted_on = self._layers.frame.grid
                 draw_charts(layer, self._layers.frame, self.current)
-                if is_new:
+                if is_new and not self._layers.is_adjusting:
                     self._layers.zoom()
             elif renews:
                 self._layers.ensure("curves", Shapes, ndim=2, opacity=1.0, visible=self._layers.is_over_view("curves"))

@@ -114,7 +114,7 @@ COLUMNS = (
         needs_rows=True,
     ),
     Column("px", "Pixels within the field of view.", _show_pixels),
-    Column("FBP", "Mean ± standard deviation of the padded FBP.", _show_fbp, stretches=True),
+    Column("{before}", "Mean ± standard deviation before the correction.", _show_fbp, stretches=True),
     Column(
         "Check",
         "The value predicted without this shape's u₀; for a shape of unknown value, its measurement.",

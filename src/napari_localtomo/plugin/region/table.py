@@ -9,6 +9,7 @@ from napari_localtomo.plugin.region.columns import COLUMNS, Cell
 from napari_localtomo.plugin.widgets.parts import literal
 from napari_localtomo.plugin.workspace.region import Part
 from napari_localtomo.plugin.workspace.state import Workspace
+from napari_localtomo.preprocess.slices import STORED_UNIT
 
 _VISIBLE_ROWS = 4  # more would push Run off a small screen
 # napari's dark theme draws an empty tick box in the table's own colour.
@@ -46,8 +47,10 @@ class RegionTable:
         table.setRowCount(len(self.parts))
         self._cells = {place: cell for place, cell in self._cells.items() if place[0] < len(self.parts)}
         table.setVerticalHeaderLabels([part.name.replace("shape ", "").replace("label ", "L") for part in self.parts])
+        unit = grid.value_unit if grid and grid.value_unit != STORED_UNIT else "value"
+        words = {"unit": unit if grid else "", "before": "Original" if workspace.has_slices else "FBP"}
         for index, column in enumerate(COLUMNS):
-            table.horizontalHeaderItem(index).setText(column.heading.format(unit=grid.value_unit if grid else ""))
+            table.horizontalHeaderItem(index).setText(column.heading.format(**words))
             table.setColumnHidden(index, column.needs_rows and workspace.row is None)
             for line, part in enumerate(self.parts):
                 self._put(line, index, column.show(workspace, part))

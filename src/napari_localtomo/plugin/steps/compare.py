@@ -6,7 +6,6 @@ from magicgui.widgets import CheckBox, ComboBox, Slider
 
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.layers.comparison import Comparison
-from napari_localtomo.plugin.layers.roles import NAMES
 from napari_localtomo.plugin.profiles.view import ProfileView
 from napari_localtomo.plugin.widgets.dialogs import ask_where
 from napari_localtomo.plugin.widgets.parts import Button, Step, narrow, row
@@ -20,9 +19,11 @@ class CompareStep(Step):
         self.profiles = ProfileView(display)
         self.view = narrow(ComboBox(label="Show", choices=self._views, tooltip="The image in the viewer."))
         self.view.native.activated.connect(lambda: display.look_at(self.view.value))
-        self.flip = Button("Flip", "Swap between the padded FBP and the corrected slice.", self._flip)
-        self.split = Slider(value=50, max=100, readout=False, visible=False, tooltip="FBP left, corrected right.")
-        self.shared = CheckBox(text="Same contrast", value=True, tooltip="Show FBP and corrected on one grey scale.")
+        self.flip = Button("Flip", "Swap between the slice before and after its correction.", self._flip)
+        self.split = Slider(
+            value=50, max=100, readout=False, visible=False, tooltip="Uncorrected left, corrected right."
+        )
+        self.shared = CheckBox(text="Same contrast", value=True, tooltip="Show before and after on one grey scale.")
         for widget in (self.split, self.shared):
             widget.changed.connect(lambda: self.show_layers())
         self.line = Button("Line", "Drag the profile lines, or their ends.", self.profiles.edit_lines)
@@ -54,7 +55,7 @@ class CompareStep(Step):
             save_result(self._workspace, path)
 
     def _views(self, widget: Any = None) -> list[tuple[str, str]]:
-        return [(NAMES[role], role) for role in self._display.images.views]
+        return [(self._layers.names[role], role) for role in self._display.images.views]
 
     def _flip(self) -> None:
         self._display.look_at("fbp" if self._layers.view == "corrected" else "corrected")

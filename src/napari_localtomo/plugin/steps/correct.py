@@ -11,6 +11,7 @@ from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.widgets.fields import Fields
 from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
 from napari_localtomo.plugin.workspace.outline import draw_outline, outline_figure
+from napari_localtomo.plugin.workspace.overview import is_of_overview
 from napari_localtomo.plugin.workspace.runs import Stage
 from napari_localtomo.plugin.workspace.settings import OUTLINE
 
@@ -21,6 +22,7 @@ _TOOLS = {
     "Polygon": "add_polygon",
     "Move or resize": "select",
 }
+_ONLY_DIRECT = "Finished slices are corrected by the direct method: the iterative one needs a sinogram."
 _OUTLINE_HELP = """The sample's outer surface, roughly. Left empty, it is estimated. Press Draw, or type:
     disc DIAMETER at DOWN RIGHT
     rectangle HEIGHT WIDTH at DOWN RIGHT turned DEGREES
@@ -42,7 +44,7 @@ class CorrectStep(Step):
             "Draw the sample's outer surface around the slice. A new shape replaces the last.",
             {**tools, "Remove": partial(draw_outline, workspace, None)},
         )
-        self.button = Button("Run", "Correct the slice from the known region.", workspace.correct)
+        self.button = Button("Run", "Correct the slice from the known region, or the overview.", workspace.correct)
         self.unconstrained = CheckBox(
             text="Without Ω (not quantitative)", tooltip="Correct with no known region: an offset will remain."
         )
@@ -50,11 +52,14 @@ class CorrectStep(Step):
             lambda ticked: workspace.edit_settings(replace(workspace.settings, unconstrained=ticked))
         )
         self.outline_note, self.doubts, self.note = Note(), Note(), Note()
+        self._of_sinogram = (
+            row(*fields.widgets("correction", "sigma", "spacing", "extended_size")),
+            row(outline.widget, self.draw),
+        )
         super().__init__(
             "4  Correct",
             [
-                row(*fields.widgets("correction", "sigma", "spacing", "extended_size")),
-                row(outline.widget, self.draw),
+                *self._of_sinogram,
                 self.outline_note,
                 row(*fields.widgets("correction", "method"), self.button),
                 self.doubts,
@@ -69,6 +74,11 @@ class CorrectStep(Step):
         made = result.correction if result else None
         self.button.block(None if workspace.results else "Open some data first.")
         self.draw.block(None if workspace.grid else "Press FBP first: the outline is drawn around the slice.")
+        for widget in (*self._of_sinogram, self._fields["correction", "iterations"].widget):
+            widget.visible = not workspace.has_slices
+        method = self._fields["correction", "method"]
+        method.widget.enabled = not workspace.has_slices or method.widget.value != "direct"
+        method.widget.tooltip = _ONLY_DIRECT if workspace.has_slices else method.option.help
         self.outline_note.say(self._outline_fault(), alarm=True)
         with self.unconstrained.changed.blocked():
             self.unconstrained.value = workspace.settings.unconstrained
@@ -77,12 +87,16 @@ class CorrectStep(Step):
             self._fields["correction", name].show_chosen(None if chosen is None else f"{round(chosen, 1):g}")
         doubts: list[str] = []
         if workspace.stale and not (pending and pending.stage is Stage.CORRECTED):
-            is_undrawn = not workspace.settings.unconstrained and not workspace.region.parts(workspace.row)
+            is_undrawn = not (
+                workspace.settings.unconstrained or workspace.has_overview or workspace.region.parts(workspace.row)
+            )
             self.note.say(f"The correction is out of date. {'Draw Ω' if is_undrawn else 'Press Run'}.", alarm=True)
         elif result and made:
-            doubts = [note for note in made.notes if isinstance(note, Doubt)]
-            harmless = [note for note in made.notes if note not in doubts]
-            self.note.say("\n".join([*harmless, result.describe()]))
+            doubts = [note for note in made.notes if isinstance(note, Doubt) and not is_of_overview(note)]
+            harmless = [note for note in made.notes if not isinstance(note, Doubt)]
+            # The overview's step gives the place.
+            described = replace(result, correction=replace(made, overview=None)).describe()
+            self.note.say("\n".join([*harmless, described]))
         else:
             self.note.say("")
         self.doubts.say("\n".join(doubts), alarm=True)

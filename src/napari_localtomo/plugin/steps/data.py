@@ -14,18 +14,23 @@ from napari_localtomo.plugin.widgets.fields import Fields
 from napari_localtomo.plugin.widgets.frames import FramePager
 from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
 from napari_localtomo.plugin.workspace import opening, saving
+from napari_localtomo.plugin.workspace.settings import RECONSTRUCTED
+
+_HINT = "These may be finished slices, not projections. If so, tick 'Reconstructed slices'."
 
 
 class DataStep(Step):
     def __init__(self, display: Display, fields: Fields) -> None:
         self._workspace = workspace = display.workspace
-        self._fields = fields
+        self._display, self._fields = display, fields
         buttons = (
-            Button("Open…", "Open a scan or a saved result. You can also drop a file on the viewer.", self._browse),
-            Button("Folder…", "Open a folder of frames.", self._browse_folder),
+            Button(
+                "Open…", "Open a scan, slices or a saved result. You can also drop a file on the viewer.", self._browse
+            ),
+            Button("Folder…", "Open a folder of frames or slices, or OME-Zarr.", self._browse_folder),
             MenuButton(
                 "Sample",
-                "A generated sample, with its truth and Ω.",
+                "A generated sample with its truth, ready to run.",
                 {name: partial(self.open_sample, name) for name in SAMPLES},
             ),
             MenuButton(
@@ -34,12 +39,17 @@ class DataStep(Step):
                 {"Load…": self._browse_recipe, "Save…": self.ask_to_save},
             ),
         )
-        self.layer = LayerChooser(display.viewer.layers, is_users_image, "Layer", "Use an image layer as the sinogram.")
+        self.layer = LayerChooser(display.viewer.layers, is_users_image, "Layer", "Use an image layer as the data.")
         self.layer.widget.min_width = 64  # so that its row, the fullest, fits beside a scroll bar
         self.layer.changed.connect(self._open_layer)
         self.row = SpinBox(label="Row", max=0, tooltip="The detector row, from 0.")
         self.row.native.setKeyboardTracking(False)
         self.row.changed.connect(workspace.set_row)
+        self.kind = fields[RECONSTRUCTED]
+        self.kind.enter = partial(opening.set_kind, workspace)
+        self.kind.widget.text = "Reconstructed slices"
+        self.kind.widget.tooltip = "Tick if the data are finished slices, not projections: before or after opening."
+        self.hint = Note()
         self.pager = FramePager(workspace)
         self.account, self.warnings, self.notes = Note(), Note(), Note()
         self.same_settings, self.same_region = (
@@ -50,6 +60,7 @@ class DataStep(Step):
         super().__init__(
             "1  Data",
             [
+                self.hint,
                 row(*buttons),
                 row(self.layer.widget, self.row, self.pager.open),
                 self.pager.widget,
@@ -59,6 +70,7 @@ class DataStep(Step):
                 self._offer,
             ],
             fields.rare_widgets("reading"),
+            beside=[self.kind.widget],
         )
         display.started_over.connect(self._start_over)
 
@@ -79,7 +91,9 @@ class DataStep(Step):
         for note, is_warning in ((self.warnings, True), (self.notes, False)):
             said = [f"• {finding}" for finding in workspace.findings if finding.warning == is_warning]
             note.say("\n".join(said), alarm=is_warning)
+        self.hint.say(_HINT if scan and scan.may_be_slices and workspace.slice is None else "", alarm=True)
         self.pager.refresh()
+        self.row.visible = self.pager.open.visible = not workspace.has_slices
         with self.row.changed.blocked():
             if (self.row.max, self.row.value) != (state := (max(workspace.rows - 1, 0), workspace.settings.row or 0)):
                 self.row.max, self.row.value = state
@@ -87,19 +101,25 @@ class DataStep(Step):
         for (section, name), field in self._fields.items():
             if section == "reading":
                 field.show_chosen(raw.detected.get(name) if raw else None)
+                if field.option.rare and name != "data_path":
+                    field.widget.visible = not workspace.has_slices
         # Once the user has begun on this scan, the offer could only overwrite that work.
-        self._offer.visible = bool(last and raw and workspace.slice is None)
+        is_fresh = workspace.slice is None or (
+            workspace.has_slices and workspace.region.is_empty and not workspace.corrected
+        )
+        is_alike = last and last.settings.entries[RECONSTRUCTED] == workspace.has_slices
+        self._offer.visible = bool(is_alike and raw and is_fresh)
         if last:
             self.same_settings.describe(f"Take the pixel size, the crop and all other settings of {last.name}.")
             self.same_region.describe(f"Take the settings of {last.name}, and its Ω: for another scan of one sample.")
             self.same_region.block(f"{last.name} had no Ω." if last.region.is_empty else None)
 
     def _browse(self) -> None:
-        if path := ask_for_file(self.native, "Open a scan or a saved result"):
+        if path := ask_for_file(self.native, "Open a scan, slices or a saved result"):
             self.open_path(path)
 
     def _browse_folder(self) -> None:
-        if path := ask_for_folder(self.native, "Open a folder of frames"):
+        if path := ask_for_folder(self.native, "Open a folder of frames or slices"):
             self.open_path(path)
 
     def _browse_recipe(self) -> None:
@@ -117,3 +137,4 @@ class DataStep(Step):
             layer.visible = False  # the panel shows its own sinogram, and this one would lie over the slice
         else:
             self.layer.choose(None, quietly=True)
+        self._display.slider.slices = self.layer.layer if self._workspace.has_slices else None

@@ -11,6 +11,7 @@ from napari_localtomo.plugin.widgets.parts import Button, Note, Step, row
 from napari_localtomo.plugin.workspace import axis
 from napari_localtomo.plugin.workspace.records import Sweep
 from napari_localtomo.plugin.workspace.settings import CENTER
+from napari_localtomo.preprocess.sinogram import PreparedSinogram
 
 
 class FbpStep(Step):
@@ -50,6 +51,7 @@ class FbpStep(Step):
 
     def refresh(self) -> None:
         workspace, fields = self._workspace, self._fields
+        self.native.setVisible(not workspace.has_slices)
         raw, slice_, grid = workspace.results and workspace.results.raw, workspace.slice, workspace.grid
         for button in (self.button, self.find, self.sweep):
             button.block(None if raw else "Open some data first.")
@@ -63,7 +65,8 @@ class FbpStep(Step):
             self.trial_center.value = f"{workspace.sweep.centers[self.trial.value]:.2f}"
         self._sweep = workspace.sweep
         self._sweeping.visible = self._sweep is not None
-        fields[CENTER].show_chosen(f"{slice_.prepared.recipe_center:g}" if slice_ else None)
+        prepared = slice_.prepared if slice_ else None
+        fields[CENTER].show_chosen(f"{prepared.recipe_center:g}" if isinstance(prepared, PreparedSinogram) else None)
         pixel = f"{grid.pixel_size / grid.binning:.4g}" if grid and grid.pixel_size else "not known"
         fields["detector", "pixel_size"].show_chosen(pixel if grid else None)
         said = [f"{grid.width} x {grid.width} on {slice_.backend}.", *slice_.prepared.notes] if slice_ and grid else []

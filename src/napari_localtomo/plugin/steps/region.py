@@ -7,13 +7,19 @@ from napari_localtomo.plugin.region.columns import verdicts
 from napari_localtomo.plugin.region.table import RegionTable
 from napari_localtomo.plugin.widgets.parts import Button, Note, Step, row
 from napari_localtomo.plugin.workspace.similar import find_similar
+from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.region.verdicts import describe_verdict
 
+_ADVICE = "Draw on a pore, or on any phase whose value you know."
 _MOST_REMARKS, _MOST_ROWS = 2, 12  # more would push Run off a small screen
 
 
+def _first(workspace: Workspace) -> str:
+    return "Open some slices first." if workspace.has_slices else "Press FBP first: Ω is drawn on the slice."
+
+
 class RegionStep(Step):
-    def __init__(self, display: Display) -> None:
+    def __init__(self, display: Display, overview: Button) -> None:
         self._display, self._workspace = display, display.workspace
         self.tools = [
             Button("Ellipse", "Draw an ellipse where the value is known.", partial(self._draw, "add_ellipse")),
@@ -31,13 +37,14 @@ class RegionStep(Step):
             "3  Known region Ω",
             [row(*self.tools, self.undo, self.similar), self.table.widget, self.note],
             [binding.chooser.widget for binding in (display.shapes, display.labels, display.values)],
+            beside=[overview],
         )
 
     def refresh(self) -> None:
         workspace, grid = self._workspace, self._workspace.grid
         self.table.refresh()
         for tool in self.tools:
-            tool.block(None if grid else "Press FBP first: Ω is drawn on the slice.")
+            tool.block(None if grid else _first(workspace))
         self.undo.block(None if workspace.can_undo else "Change Ω first.")
         self.similar.block(None if self.table.parts else "Draw a shape first.")
         if grid is None:
@@ -45,9 +52,8 @@ class RegionStep(Step):
         elif not self.table.parts:
             others = workspace.region.rows
             listed = ", ".join(map(str, others[:_MOST_ROWS])) + "…" * (len(others) > _MOST_ROWS)
-            self.note.say(
-                "Draw on a pore, or on any phase whose value you know." + f" Drawn on rows: {listed}." * bool(others)
-            )
+            advice = "Optional with an overview." if workspace.has_overview else _ADVICE
+            self.note.say(advice + f" Drawn on rows: {listed}." * bool(others))
         else:
             flagged = [verdict for verdict in verdicts(workspace) if verdict.flag]
             remarks = flagged or [verdict for verdict in verdicts(workspace) if verdict.given is None]

@@ -1,5 +1,7 @@
 """Widgets made from option definitions. They show the workspace's settings and send it what is entered."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit, Widget
@@ -18,6 +20,7 @@ class Field:
         self.option, self._default = option, default = OPTIONS[key]
         self._shown: Any = None
         self._scan: object = None
+        self.enter: Callable[[Any], None] = partial(workspace.enter, key)
         self.box = None
         if option.kind is bool:
             self.widget = CheckBox(text=option.label, value=default)
@@ -59,7 +62,7 @@ class Field:
         """Show, in an empty box or as the first choice, what the default turned out to be."""
         if self.box is not None:
             default = self.option.unset if self._default is None else as_text(self._default)
-            both = chosen if default == "from file" else f"{default} ({chosen})"
+            both = chosen if default.startswith("from ") else f"{default} ({chosen})"
             self.box.native.setPlaceholderText(both if chosen else default)
         elif self.option.choices and self._default is None:
             self.widget.native.setItemText(0, f"{self.option.unset} ({chosen})" if chosen else self.option.unset)
@@ -78,7 +81,7 @@ class Field:
         # Qt reports the end of editing whenever the focus leaves, changed or not.
         if (entry := (self.widget if self.box is None else self.box).value) != self._shown:
             self._shown = entry
-            self._workspace.enter(self._key, entry)
+            self.enter(entry)
 
 
 class Fields(dict[Key, Field]):

@@ -1,6 +1,7 @@
 """The small pieces that the steps are laid out with."""
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 
 from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
@@ -8,6 +9,9 @@ from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel, QMenu, QSizePolicy, QSlider, QWidget
 
 ALARM = "rgba(230, 80, 50, 80)"  # a tint under the theme's own text colour reads well in both dark and light themes
+
+_FLAG = re.compile(r" \(--[a-z-]+\)")  # a message names an option's flag after its label, for the command line
+Actions = Mapping[str, Callable[[], object]]
 
 
 def column(*widgets: Widget, labels: bool = False) -> Container:
@@ -54,12 +58,20 @@ class Button(PushButton):
 
 
 class MenuButton(Button):
-    def __init__(self, text: str, tooltip: str, actions: Mapping[str, Callable[[], object]]) -> None:
+    def __init__(self, text: str, tooltip: str, actions: Actions | Callable[[], Actions]) -> None:
+        """Actions that a function gives are asked for whenever the menu opens."""
         super().__init__(text, tooltip, lambda: None)
-        menu = QMenu(self.native)
+        self.native.setMenu(menu := QMenu(self.native))
+        if callable(actions):
+            menu.aboutToShow.connect(lambda: self._fill(actions()))
+        else:
+            self._fill(actions)
+
+    def _fill(self, actions: Actions) -> None:
+        menu = self.native.menu()
+        menu.clear()
         for name, action in actions.items():
-            menu.addAction(name).triggered.connect(lambda checked=False, action=action: action())
-        self.native.setMenu(menu)
+            menu.addAction(name.replace("&", "&&")).triggered.connect(lambda checked=False, action=action: action())
 
 
 class Gauge(ProgressBar):
@@ -86,7 +98,7 @@ class Note(Label):
         self.native.setSizePolicy(policy)
 
     def say(self, text: str, *, alarm: bool = False) -> None:
-        self.value, self.visible = text, bool(text)
+        self.value, self.visible = _FLAG.sub("", text), bool(text)
         style = f"QLabel {{background: {ALARM}; padding: 3px; border-radius: 3px}}" if alarm else ""
         if style != self.native.styleSheet():
             self.native.setStyleSheet(style)
@@ -95,7 +107,10 @@ class Note(Label):
 class Step:
     """A titled part of the panel, with its rare options folded away."""
 
-    def __init__(self, title: str, widgets: Iterable[Widget], rare: Iterable[Widget]) -> None:
+    def __init__(
+        self, title: str, widgets: Iterable[Widget], rare: Iterable[Widget], beside: Sequence[Widget] = ()
+    ) -> None:
+        """What is `beside` the title costs no height."""
         heading = Label(value=f"<b>{title}</b>")
         self.fold = column(*rare, labels=True)
         self.fold.visible = False
@@ -107,8 +122,11 @@ class Step:
         self.more.native.setStyleSheet("QPushButton {background: transparent; padding: 0 4px}")
         self.more.max_width = 64
         self.more.changed.connect(lambda: self.unfold(self.fold.native.isHidden()))
+        for widget in beside:
+            if isinstance(widget, PushButton):
+                widget.native.setStyleSheet("QPushButton {padding: 0 12px}")
         heading.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self._column = column(row(heading, self.more, labels=False), *widgets, self.fold)
+        self._column = column(row(heading, *beside, self.more, labels=False), *widgets, self.fold)
         self.native = self._column.native
 
     def refresh(self) -> None:

@@ -12,6 +12,7 @@ from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.preprocess.axis.center import CenterEstimate
 from napari_localtomo.preprocess.axis.sweep import center_sweep
 from napari_localtomo.preprocess.axis.tilt import TiltEstimate
+from napari_localtomo.preprocess.sinogram import PreparedSinogram
 
 SHIFTS = np.arange(-10, 11) / 2  # of a sweep's trials, in slice pixels: an error under half a pixel is hard to see
 
@@ -43,7 +44,9 @@ def sweep(workspace: Workspace) -> None:
     """Reconstruct at centres round the present one or, while there is none, round the doubtful estimate."""
 
     def work(progress: Progress) -> Sweep:
+        pipeline.scan(recipe)  # which refuses finished slices
         _, prepared = pipeline.prepare(recipe)
+        assert isinstance(prepared, PreparedSinogram)
         images = center_sweep(prepared, recipe.fbp, SHIFTS, progress)
         limits = picture(images[len(images) // 2], 0.45 * images.shape[1]).limits
         centers = (prepared.recipe_center + SHIFTS * prepared.grid.binning).round(2)

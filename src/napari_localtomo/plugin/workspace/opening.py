@@ -1,25 +1,30 @@
 """Commands that open scans, samples, recipes, results and volumes. None of them loses unsaved work."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_localtomo.core.arrays import Image
-from napari_localtomo.core.errors import AmbiguousInput, InputError, explain
-from napari_localtomo.core.progress import Progress
+from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.progress import Progress, portion
+from napari_localtomo.methods.located import LAYER, OverviewOptions
 from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.phantoms import Sample
+from napari_localtomo.plugin.workspace.kinds import is_only_a_scan, open_data
+from napari_localtomo.plugin.workspace.match import Match, find_match, saved_match
 from napari_localtomo.plugin.workspace.pictures import Picture, correction_pictures, picture, slice_pictures
 from napari_localtomo.plugin.workspace.records import Message, Opened, StoredVolume
 from napari_localtomo.plugin.workspace.region import Region
-from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, carry_out
-from napari_localtomo.plugin.workspace.settings import CENTER, Settings
+from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, named_image
+from napari_localtomo.plugin.workspace.settings import CENTER, POSITION, RECONSTRUCTED, Settings
 from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.plugin.workspace.volumes import volume_layers
+from napari_localtomo.preprocess.slices import SliceOptions
 from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.scans import ReadOptions
 from napari_localtomo.storage.nexus import is_result, read_nexus
@@ -31,63 +36,72 @@ from napari_localtomo.workflow.recipe import Recipe
 from napari_localtomo.workflow.results import SliceResult
 
 _SAME_SLICE = 0.01  # of its range of values; two backends differ by less, and two scans by more
+_SAMPLE_OVERVIEW = "Whole sample"
 Found = Opened | StoredVolume | tuple[Picture, Message]
 """The last is a saved slice that cannot be made again, with the reason."""
 
 
-def open_path(workspace: Workspace, path: Path) -> None:
-    """Whatever the file or the folder holds."""
+def open_path(workspace: Workspace, path: Path, *, is_scan: bool = False) -> None:
+    """Whatever the file or the folder holds. Data are taken to be of the same kind as the last, unless `is_scan`."""
     if path.suffix.lower() == ".json":
         open_recipe(workspace, path)
         return
-    scan = workspace.scan
-    has_scan = workspace.results is not None
+    scan, images = workspace.scan, workspace.images()
+    has_scan, has_slices = workspace.results is not None, workspace.has_slices and not is_scan
 
     def work(progress: Progress) -> Found:
         if is_volume(path):
             return _volume(path, scan.pipeline.path if scan else None)
         if is_result(path):
             saved = read_nexus(path)
-            return _restored(path.name, Pipeline(saved.recipe.source, saved), saved)
+            pipeline = Pipeline(saved.recipe.source, saved)
+            pipeline.layers = named_image(saved.recipe, images)
+            return _restored(path.name, pipeline, saved, saved_match(pipeline, saved))
         if (image := read_saved_slice(path)) is not None:
-            return _saved_slice(path, image, progress)
-        return _scan(path.name, path, has_scan, progress)
+            return _saved_slice(path, image, images, progress)
+        as_slices = has_slices and not is_only_a_scan(path)
+        return open_data(path.name, path, progress, as_slices=as_slices, has_scan=has_scan)
 
     _open(workspace, work)
 
 
 def open_array(workspace: Workspace, name: str, data: Any) -> None:
     has_scan = workspace.results is not None
-    _open(workspace, lambda progress: _scan(name, data, has_scan, progress))
+    _open(workspace, partial(open_data, name, data, as_slices=workspace.has_slices, has_scan=has_scan))
+
+
+def set_kind(workspace: Workspace, as_slices: bool) -> None:
+    """Say whether the data are finished slices. What is open is opened anew, since none of the work carries over."""
+    if (scan := workspace.scan) is None:
+        workspace.enter(RECONSTRUCTED, as_slices)
+    else:
+        has_scan = workspace.results is not None
+        _open(workspace, partial(open_data, scan.name, scan.pipeline.source, as_slices=as_slices, has_scan=has_scan))
 
 
 def open_sample(workspace: Workspace, generate: Callable[[], Sample]) -> None:
     def work(progress: Progress) -> Opened:
         sample = generate()
-        recipe = Recipe(
-            row=0,
-            reading=ReadOptions(values="line-integrals", angle_range=(0, 180)),
-            correction=MethodOptions(extended_size=sample.extended_size),
-        )
-        pipeline = Pipeline(sample.sinogram)
-        known = KnownRegion(tuple(Shape.disc(*disc) for disc in sample.known_discs))
-        result = pipeline.reconstruct(replace(recipe, known=known), progress)
-        return replace(_restored("Sample", pipeline, result), truth=sample.truth)
+        pipeline = Pipeline(sample.sinogram if sample.reconstructed is None else sample.reconstructed)
+        pipeline.layers = {} if sample.overview is None else {_SAMPLE_OVERVIEW: sample.overview}
+        result = pipeline.reconstruct(_recipe_of(sample), portion(progress, 0, 0.3))
+        match = find_match(pipeline, result, None, portion(progress, 0.3, 1))
+        return replace(_restored("Sample", pipeline, result, match), truth=sample.truth)
 
     _open(workspace, work)
 
 
 def open_recipe(workspace: Workspace, path: Path) -> None:
     """Use a recipe on the open scan or, where none is open, on the scan that it was made on."""
-    scan = workspace.scan
+    scan, images = workspace.scan, {**workspace.images(), **workspace.held_images}
 
     def work(progress: Progress) -> Opened:
         recipe = load_recipe(path)
         if scan and scan.pipeline.source is not None:
-            return replace(_made_again(scan.name, scan.pipeline.source, recipe, progress), truth=scan.truth)
+            return replace(_made_again(scan.name, scan.pipeline.source, recipe, images, progress), truth=scan.truth)
         if recipe.source is None:
             raise InputError(f"{path.name} names no scan. Open one, then load the recipe.")
-        return _made_again(recipe.source.name, recipe.source, recipe, progress)
+        return _made_again(recipe.source.name, recipe.source, recipe, images, progress)
 
     _open(workspace, work)
 
@@ -110,7 +124,9 @@ def reuse_last_scan(workspace: Workspace, *, with_region: bool) -> None:
         settings = settings.with_entry(CENTER, now.entries[CENTER])
     else:
         workspace.finds_center, workspace.estimate = False, None
-    workspace.last_scan = None
+    if not with_region:
+        settings = settings.with_entry(POSITION, "")  # like Ω, it belongs to one place in one sample
+    workspace.last_scan, workspace.held_images = None, last.held_images
     workspace.edit_settings(settings)
     if with_region:
         workspace.edit_region(last.region if workspace.rows > 1 else last.region.only(row))
@@ -136,42 +152,47 @@ def _open(workspace: Workspace, work: Callable[[Progress], Found]) -> None:
         workspace.submit("open", work, arrive)
 
 
-def _scan(name: str, source: Any, has_scan: bool, progress: Progress) -> Opened:
-    pipeline, request = Pipeline(source), Request(Recipe(), None, Stage.SINOGRAM, finds_center=True, reads_anew=True)
-    try:
-        results = carry_out(pipeline, request, None, progress)
-    except InputError as error:
-        # The reading options may yet open it, but a file that is merely broken must not cost the user an open scan.
-        option = error.option if isinstance(error, AmbiguousInput) else None
-        if has_scan and option is None:
-            raise
-        message = Message(explain(error), True, option or "")
-        return Opened(name, pipeline, Settings.of(Recipe()), None, Region(), finds_center=True, message=message)
-    return Opened(name, pipeline, Settings.of(results.request.recipe), results, Region(), finds_center=True)
+def _recipe_of(sample: Sample) -> Recipe:
+    recipe = Recipe(row=0, known=KnownRegion(tuple(Shape.disc(*disc) for disc in sample.known_discs)))
+    if sample.reconstructed is not None:
+        return replace(recipe, slices=SliceOptions(reconstructed=True))
+    recipe = replace(recipe, reading=ReadOptions(values="line-integrals", angle_range=(0, 180)))
+    if sample.overview is None:
+        return replace(recipe, correction=MethodOptions(extended_size=sample.extended_size))
+    return replace(recipe, overview=OverviewOptions(overview=LAYER + _SAMPLE_OVERVIEW, overview_zoom=sample.zoom))
 
 
-def _made_again(name: str, source: Any, recipe: Recipe, progress: Progress) -> Opened:
+def _made_again(name: str, source: Any, recipe: Recipe, images: Mapping[str, Any], progress: Progress) -> Opened:
     pipeline = Pipeline(source)
+    pipeline.layers = named_image(recipe, images)
     raw, prepared = pipeline.prepare(recipe, progress)
     if recipe.known:
         recipe.known.check_against(prepared.grid)  # before any of its labels is unpacked
-    can_correct = recipe.known is None or recipe.known.on(raw.row).values
-    result = (pipeline.correct if can_correct else pipeline.reconstruct)(recipe, progress)
-    return _restored(name, pipeline, result)
+    result = pipeline.reconstruct(recipe, progress)
+    match = find_match(pipeline, result, None, progress)
+    has_values = recipe.known is None or recipe.known.on(raw.row).values
+    # Without its overview the recipe is still loaded, so that one can be chosen.
+    if match.located if match else has_values:
+        result = pipeline.correct(recipe, progress)
+    return _restored(name, pipeline, result, find_match(pipeline, result, match, progress))
 
 
-def _restored(name: str, pipeline: Pipeline, result: SliceResult) -> Opened:
+def _restored(name: str, pipeline: Pipeline, result: SliceResult, match: Match | None) -> Opened:
     """The workspace that would have given this result."""
     recipe, known = replace(result.recipe, known=None), result.recipe.known
     region = Region.of(known, result.grid, has_rows=result.raw.rows > 1) if known else None
-    request = Request(recipe, region, Stage.CORRECTED)
+    if region is None and recipe.overview.overview:
+        region = Region()
+    request = Request(recipe, region, Stage.CORRECTED, images=dict(pipeline.layers))
     corrected = Corrected(request, result, correction_pictures(result)) if result.correction else None
-    results = Results(replace(request, stage=Stage.FBP), result.raw, result, slice_pictures(result), corrected)
-    settings = replace(Settings.of(recipe), unconstrained=known is None)
+    results = Results(
+        replace(request, stage=Stage.FBP), result.raw, result, slice_pictures(result), corrected, match=match
+    )
+    settings = replace(Settings.of(recipe), unconstrained=region is None)
     return Opened(name, pipeline, settings, results, region or Region())
 
 
-def _saved_slice(path: Path, image: Image, progress: Progress) -> Found:
+def _saved_slice(path: Path, image: Image, images: Mapping[str, Any], progress: Progress) -> Found:
     """A TIFF holds only the slice and its recipe, so the rest is made again from the scan."""
     try:
         recipe = load_recipe(path)
@@ -179,10 +200,12 @@ def _saved_slice(path: Path, image: Image, progress: Progress) -> Found:
             raise InputError("It was made from a sample or a layer. Open that, then load this file as a recipe.")
         if not recipe.source.exists():
             raise InputError(f"Its scan, {recipe.source}, is gone. Open the scan, then load this file as a recipe.")
-        opened = _made_again(f"{path.name}, from {recipe.source.name}", recipe.source, recipe, progress)
+        opened = _made_again(f"{path.name}, from {recipe.source.name}", recipe.source, recipe, images, progress)
     except InputError as error:
         return picture(image), Message(f"{path.name} is shown, but cannot be worked on. {error}", True)
     corrected = opened.results.corrected if opened.results else None
+    if opened.results and opened.results.match and (fault := opened.results.match.fault):
+        return replace(opened, message=Message(f"{path.name} cannot be made again yet. {fault}", True))
     again = corrected.pictures["corrected"].data if corrected else None
     if again is None or again.shape != image.shape or np.abs(again - image).mean() > _SAME_SLICE * np.ptp(image):
         text = f"{path.name} was made again from {recipe.source}, and differs from the saved slice. Check the scan."

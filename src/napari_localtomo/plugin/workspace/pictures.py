@@ -1,12 +1,15 @@
 """Results as arrays ready to display. These are made on the worker thread."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.geometry import offsets
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.methods.correction import extended_image
+from napari_localtomo.preprocess.slices import PreparedSlice
 from napari_localtomo.workflow.results import SliceResult
 
 _EXTENDED_PIXELS = 1280  # the exterior is smooth, and at full size it can take gigabytes
@@ -16,11 +19,11 @@ _EXTENDED_PIXELS = 1280  # the exterior is smooth, and at full size it can take 
 class Picture:
     data: Array
     limits: tuple[float, float]
-    step: int = 1
+    step: float = 1
     """The width of its pixels, in slice pixels."""
 
 
-def picture(data: Array, reach: float = np.inf, step: int = 1) -> Picture:
+def picture(data: Array, reach: float = np.inf, step: float = 1) -> Picture:
     """An image with contrast limits that suit its part within `reach` pixels of the middle."""
     rows, columns = (np.linspace(0, size - 1, min(size, 200)).astype(int) for size in data.shape)
     distance = np.hypot(rows[:, None] - (len(data) - 1) / 2, columns - (data.shape[1] - 1) / 2)
@@ -32,6 +35,8 @@ def picture(data: Array, reach: float = np.inf, step: int = 1) -> Picture:
 
 
 def slice_pictures(slice_: SliceResult) -> dict[str, Picture]:
+    if isinstance(slice_.prepared, PreparedSlice):
+        return {"fbp": _of_view(slice_.fbp, slice_.prepared)}
     return {"sinogram": picture(slice_.prepared.sinogram), "fbp": _in_unit(slice_.fbp, slice_.grid)}
 
 
@@ -39,14 +44,28 @@ def correction_pictures(corrected: SliceResult) -> dict[str, Picture]:
     correction, grid = corrected.correction, corrected.grid
     assert correction is not None
     step = -(-correction.extended_size // _EXTENDED_PIXELS)
+    prepared = corrected.prepared
+    shown = (
+        partial(_of_view, prepared=prepared) if isinstance(prepared, PreparedSlice) else partial(_in_unit, grid=grid)
+    )
     pictures = {
-        "corrected": _in_unit(correction.image, grid),
-        "correction": _in_unit(correction.image - correction.fbp, grid),
+        "corrected": shown(correction.image),
+        "correction": shown(correction.image - correction.fbp),
         "extended": picture(extended_image(correction, step) / np.float32(grid.per_pixel), step=step),
     }
     if correction.uncertainty is not None:
-        pictures["uncertainty"] = _in_unit(correction.uncertainty, grid)
+        pictures["uncertainty"] = shown(correction.uncertainty)
+    if isinstance(prepared, PreparedSlice) and not prepared.has_zero:
+        pictures["fbp"] = shown(correction.fbp)  # grey levels can be compared only on the corrected slice's scale
     return pictures
+
+
+def _of_view(image: Array, prepared: PreparedSlice) -> Picture:
+    """A finished slice's field of view may lie anywhere in it."""
+    coverage, stride = prepared.geometry, max(1, len(image) // 200)
+    axis = offsets(len(image))[::stride] / coverage.radius
+    seen = coverage.holds(axis[:, None], axis, 0.08 * coverage.view.radius)
+    return Picture(image, picture(np.where(seen, image[::stride, ::stride], np.nan)).limits)
 
 
 def _in_unit(image: Array, grid: SliceGrid) -> Picture:

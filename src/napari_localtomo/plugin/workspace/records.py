@@ -35,6 +35,8 @@ class Opened:
     truth: Array | None = None
     """A generated sample's, in attenuation per detector pixel."""
     message: Message = Message()
+    may_be_slices: bool = False
+    """Whether it was opened as a scan, and seems to be reconstructed already."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,7 @@ class LastScan:
     """None where it had only one."""
     region: Region
     finds_center: bool
+    held_images: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

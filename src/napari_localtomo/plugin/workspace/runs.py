@@ -3,14 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Finding
-from napari_localtomo.core.progress import Progress, portion
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.core.progress import Progress, portion, silent
+from napari_localtomo.methods.located import LAYER
+from napari_localtomo.plugin.workspace.match import Match, find_match
 from napari_localtomo.plugin.workspace.pictures import Picture, correction_pictures, picture, slice_pictures
 from napari_localtomo.plugin.workspace.region import DrawnShape, Region
 from napari_localtomo.preprocess.axis.center import CenterEstimate
+from napari_localtomo.region.known_region import KnownRegion
 from napari_localtomo.workflow.pipeline import Pipeline
 from napari_localtomo.workflow.recipe import SLICE_SECTIONS, Recipe
 from napari_localtomo.workflow.results import RawRow, SliceResult
@@ -36,6 +41,8 @@ class Request:
     finds_center: bool = False
     reads_anew: bool = False
     """Whether the scan may have other rows than it had."""
+    images: Mapping[str, Any] = field(default_factory=dict)
+    """The array of the layer that the recipe names as its overview."""
 
     def key(self, stage: Stage) -> object:
         """Equal for two requests that give the same result at this stage."""
@@ -45,7 +52,14 @@ class Request:
         settings = [
             getattr(recipe, name) for name in SLICE_SECTIONS if stage is Stage.CORRECTED or name != "correction"
         ]
-        return recipe.row, settings, stage is Stage.CORRECTED and self.region and self.region.key(recipe.row)
+        region = stage is Stage.CORRECTED and self.region and self.region.key(recipe.row)
+        return recipe.row, settings, [id(image) for image in self.images.values()], region
+
+    def known(self, grid: SliceGrid, row: int | None, *, whole: bool = False) -> KnownRegion | None:
+        """Ω as a recipe has it. Beside an overview, an empty one is none."""
+        if self.region is None or (self.region.is_empty and self.recipe.overview.overview):
+            return None
+        return self.region.known(grid, row, whole=whole)
 
     def covers(self, other: "Request") -> bool:
         return self.stage >= other.stage and self.key(other.stage) == other.key(other.stage)
@@ -71,6 +85,7 @@ class Results:
     """Of the centre, where this run looked for it."""
     refusal: InputError | None = None
     """Why the run stopped at the FBP."""
+    match: Match | None = None
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -93,10 +108,10 @@ class Results:
 
 def carry_out(pipeline: Pipeline, request: Request, before: Results | None, progress: Progress) -> Results:
     """The work of a run, for the worker's thread. `before` only saves drawing the same slice again."""
-    recipe, estimate = request.recipe, None
+    recipe, estimate, pipeline.layers = request.recipe, None, dict(request.images)
     if request.reads_anew:
         progress(0, "Reading")
-        rows = pipeline.scan(recipe).shape[1]
+        rows = pipeline.opened(recipe).shape[1]
         recipe = replace(recipe, row=rows // 2 if recipe.row is None or recipe.row >= rows else recipe.row)
     if request.finds_center:
         share = 1.0 if request.stage is Stage.SINOGRAM else 0.3
@@ -112,20 +127,31 @@ def carry_out(pipeline: Pipeline, request: Request, before: Results | None, prog
         return Results(request, raw, pictures={"sinogram": picture(raw.sinogram)}, estimate=estimate)
 
     corrects = request.stage is Stage.CORRECTED
-    slice_ = pipeline.reconstruct(recipe, portion(progress, 0, 0.2 if corrects else 1))
+    has_overview = bool(recipe.overview.overview)
+    reconstructed = 0.2 if corrects or has_overview else 1
+    matched = (0.6 if corrects else 1) if has_overview else reconstructed
+    slice_ = pipeline.reconstruct(recipe, portion(progress, 0, reconstructed))
     is_drawn = before and before.slice and before.slice.fbp is slice_.fbp
     pictures = before.pictures if before and is_drawn else slice_pictures(slice_)
-    results = Results(replace(request, stage=Stage.FBP), slice_.raw, slice_, pictures, estimate=estimate)
+    match = find_match(pipeline, slice_, before.match if before else None, portion(progress, reconstructed, matched))
+    results = Results(replace(request, stage=Stage.FBP), slice_.raw, slice_, pictures, estimate=estimate, match=match)
     region, row = request.region, slice_.raw.row
     # Where nobody asked, an empty Ω is no error: the user may be about to draw.
-    if not corrects or (region and not region.parts(row) and request.asked is not Stage.CORRECTED):
+    is_ready = has_overview or region is None or region.parts(row)
+    if not corrects or (request.asked is not Stage.CORRECTED and (not is_ready or (match and match.fault))):
         return results
     try:
-        known = region.known(slice_.grid, row) if region else None
-        result = pipeline.correct(replace(recipe, known=known), portion(progress, 0.2, 1))
+        known = request.known(slice_.grid, row)
+        result = pipeline.correct(replace(recipe, known=known), portion(progress, matched, 1))
     except InputError as error:
         return replace(results, refusal=error)
-    return replace(results, corrected=Corrected(request, result, correction_pictures(result)))
+    corrected = Corrected(request, result, correction_pictures(result))
+    return replace(results, corrected=corrected, match=find_match(pipeline, result, match, silent))
+
+
+def named_image(recipe: Recipe, images: Mapping[str, Any]) -> dict[str, Any]:
+    """The one among these that the recipe has as its overview, if any."""
+    return {name: image for name, image in images.items() if LAYER + name == recipe.overview.overview}
 
 
 def survey(region: Region, slice_: SliceResult) -> dict[str, Array]:

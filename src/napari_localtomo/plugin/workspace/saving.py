@@ -29,7 +29,7 @@ def save_recipe(workspace: Workspace, path: Path) -> None:
             raise InputError("There is no slice with these settings to make a recipe of. Press FBP first.")
 
         def write() -> None:
-            known = request.region.known(slice_.grid, slice_.raw.row, whole=True) if request.region else None
+            known = request.known(slice_.grid, slice_.raw.row, whole=True)
             storage.save_recipe(path, replace(request.recipe, known=known), slice_.raw.paths, overwrite=True)
 
         _save(workspace, path, request, write)

@@ -19,6 +19,11 @@ OPTIONS: dict[Key, tuple[Option, Any]] = {
 CENTER: Key = "detector", "center"
 BINNING: Key = "detector", "binning"
 OUTLINE: Key = "correction", "outline"
+RECONSTRUCTED: Key = "slices", "reconstructed"
+VIEW: Key = "slices", "view"
+OVERVIEW: Key = "overview", "overview"
+ZOOM: Key = "overview", "overview_zoom"
+POSITION: Key = "overview", "overview_position"
 
 _DECIMALS = 2  # of a rebinned outline's pixels: short to read, and it does not creep as the binning changes
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -62,6 +67,8 @@ class Settings:
 
     def with_entry(self, key: Key, entry: Any) -> "Settings":
         settings = replace(self, entries={**self.entries, key: entry})
+        if key == OVERVIEW and entry != self.entries[key]:
+            return settings.with_entry(POSITION, "")  # it was in the pixels of the last overview
         return settings._rebinned() if key == BINNING and not settings.fault(key) else settings
 
     def with_value(self, key: Key, value: Any) -> "Settings":

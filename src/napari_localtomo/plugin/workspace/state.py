@@ -4,7 +4,7 @@ An edit changes the state and makes at most one request. A result changes the st
 comes to rest.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -17,6 +17,7 @@ from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.core.progress import Progress
 from napari_localtomo.plugin.worker import Job, Post, Worker
+from napari_localtomo.plugin.workspace.match import Match
 from napari_localtomo.plugin.workspace.pictures import Picture
 from napari_localtomo.plugin.workspace.records import (
     LastScan,
@@ -28,8 +29,8 @@ from napari_localtomo.plugin.workspace.records import (
     VolumeStatus,
 )
 from napari_localtomo.plugin.workspace.region import Region
-from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, carry_out, survey
-from napari_localtomo.plugin.workspace.settings import CENTER, Key, Settings
+from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, carry_out, named_image, survey
+from napari_localtomo.plugin.workspace.settings import CENTER, OVERVIEW, RECONSTRUCTED, Key, Settings
 from napari_localtomo.workflow.recipe import Recipe
 from napari_localtomo.workflow.results import SliceResult
 
@@ -44,9 +45,11 @@ class Workspace:
     """Only the message changed. A view that fails may so report it without being asked to draw again."""
     progressed = Signal()
 
-    def __init__(self, post: Post, warm_up: Callable[[], None] = lambda: None) -> None:
-        """`warm_up` runs on the worker's thread before a result is handed over."""
-        self._warm_up = warm_up
+    def __init__(
+        self, post: Post, warm_up: Callable[[], None] = lambda: None, images: Callable[[], Mapping[str, Any]] = dict
+    ) -> None:
+        """`warm_up` runs on the worker's thread before a result is handed over. `images` gives the user's, by name."""
+        self._warm_up, self.images = warm_up, images
         self.worker, self.surveyor, self.saver, self.volume_worker = (
             Worker(post, self.changed.emit, self.progressed.emit) for _ in range(4)
         )
@@ -63,6 +66,8 @@ class Workspace:
         self.finds_center = bool(scan and scan.finds_center)
         """Whether the centre was found, not typed, so that it is found again when the scan is read otherwise."""
         self.estimate = self.results.estimate if self.results else None
+        self.held_images: Mapping[str, Any] = self.results.request.images if self.results else {}
+        """The array of the layer that is the overview, under the name that it had when it was chosen."""
         self.survey: dict[str, Array] = {}
         self.sweep: Sweep | None = None
         self.frame: ShownFrame | None = None
@@ -90,6 +95,19 @@ class Workspace:
     def corrected(self) -> Corrected | None:
         """The correction of the present slice, if it has one."""
         return self.results.correction if self.results else None
+
+    @property
+    def has_slices(self) -> bool:
+        """Whether the data were reconstructed elsewhere."""
+        return bool(self.settings.entries[RECONSTRUCTED])
+
+    @property
+    def has_overview(self) -> bool:
+        return bool(self.settings.value(OVERVIEW))
+
+    @property
+    def match(self) -> Match | None:
+        return self.results.match if self.results else None
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -158,7 +176,7 @@ class Workspace:
         recipe = replace(self.settings.recipe(), source=self.scan.pipeline.path if self.scan else None)
         anew = self.results is None or self.results.request.recipe.reading != recipe.reading
         region = None if self.settings.unconstrained else self.region
-        return Request(recipe, region, stage, asked, anew and self.finds_center, anew)
+        return Request(recipe, region, stage, asked, anew and self.finds_center, anew, self._overview_image(recipe))
 
     def enter(self, key: Key, entry: Any) -> None:
         """Take what was typed, ticked or chosen for an option."""
@@ -205,7 +223,9 @@ class Workspace:
             self.worker.cancel()
             self.surveyor.cancel()
             if self.scan and self.results and self.scan.truth is None:
-                self.last_scan = LastScan(self.scan.name, self.settings, self.row, self.region, self.finds_center)
+                self.last_scan = LastScan(
+                    self.scan.name, self.settings, self.row, self.region, self.finds_center, self.held_images
+                )
             self._start(scan)
             self._survey()
             self.tell(scan.message)
@@ -252,6 +272,11 @@ class Workspace:
         for worker in (self.worker, self.surveyor, self.volume_worker):
             worker.cancel()
 
+    def _overview_image(self, recipe: Recipe) -> Mapping[str, Any]:
+        if not named_image(recipe, self.held_images) and (found := named_image(recipe, self.images())):
+            self.held_images = found
+        return named_image(recipe, self.held_images)
+
     def _set_region(self, region: Region) -> None:
         with self.command():
             self.region = region
@@ -262,7 +287,7 @@ class Workspace:
     def _follow(self, *, interrupt: bool) -> None:
         """Bring the results up to date with an edit, as far as that is quick."""
         pending = self.pending
-        has_slice = self.slice is not None or (pending is not None and pending.stage >= Stage.FBP)
+        has_slice = self.has_slices or self.slice or (pending is not None and pending.stage >= Stage.FBP)
         stage = Stage.CORRECTED if self.live else Stage.FBP if has_slice else Stage.SINOGRAM
         request = self.request(stage, Stage.FBP if pending and pending.asked is Stage.FBP else None)
         latest = pending or self.results

@@ -22,7 +22,7 @@ class Unit:
     @classmethod
     def typed_on(cls, grid: SliceGrid) -> "Unit":
         """The displayed unit, for what the user knows: 40 /cm stays 40 /cm when the pixel size is corrected."""
-        return cls(None) if grid.pixel_size else cls.measured_on(grid)
+        return cls(None) if grid.pixel_size and not grid.unit else cls.measured_on(grid)
 
     @classmethod
     def measured_on(cls, grid: SliceGrid) -> "Unit":

@@ -18,6 +18,7 @@ from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.preprocess.sinogram import lay_out
 from napari_localtomo.volume.outputs import Volume, open_volume
 from napari_localtomo.workflow.pipeline import Pipeline
+from napari_localtomo.workflow.slice_stack import SliceStack
 
 
 def write_volume(workspace: Workspace, output: Path, *, overwrite: bool = False, scheduler: str | None = None) -> None:
@@ -27,10 +28,12 @@ def write_volume(workspace: Workspace, output: Path, *, overwrite: bool = False,
         from napari_localtomo.volume.run import correct_volume
 
         source, recipe = scan.pipeline.source, request.recipe
-        grid = lay_out(Pipeline(source).scan(recipe), recipe.detector).grid
-        if request.region:
-            recipe = replace(recipe, known=request.region.known(grid, recipe.row, whole=True))
-        report = correct_volume(source, recipe, output, overwrite=overwrite, scheduler=scheduler, progress=progress)
+        opened = Pipeline(source).opened(recipe)
+        grid = opened.grid if isinstance(opened, SliceStack) else lay_out(opened, recipe.detector).grid
+        recipe = replace(recipe, known=request.known(grid, recipe.row, whole=True))
+        report = correct_volume(
+            source, recipe, output, overwrite=overwrite, scheduler=scheduler, layers=request.images, progress=progress
+        )
         volume = open_volume(output)
         return report.remarks(), StoredVolume(volume_layers(volume), volume.about.rows)
 
