@@ -33,7 +33,9 @@ def test_a_sample_needs_only_run(user, sample, before):
 
 def test_a_pyramid_is_opened_as_slices_with_only_the_controls_that_apply(user):
     controls, stack = user.controls, padded_fbp(SINOGRAM) * np.arange(1, 6, dtype=np.float32)[:, None, None]
-    controls.data.layer.choose(user.viewer.add_image([stack, stack[:, ::2, ::2]], name="mine"))
+    controls.data.layer.choose(
+        user.viewer.add_image([stack, stack[:, ::2, ::2]], name="mine", scale=[0.002] * 3, units=["mm"] * 3)
+    )
     user.settle()
     assert "tick 'Reconstructed slices'" in controls.data.hint.value
     user.set("reconstructed", True)
@@ -43,8 +45,9 @@ def test_a_pyramid_is_opened_as_slices_with_only_the_controls_that_apply(user):
     assert "less sure" in controls.slices.note.value
     controls.slices.index.value = 4
     user.settle()
-    assert (user.layer("Original slice").data[48, 48], user.viewer.dims.point[0]) == (stack[4, 48, 48], 4)
-    user.viewer.dims.set_point(0, 1)
+    assert (user.layer("Original slice").data[48, 48], user.viewer.dims.current_step[0]) == (stack[4, 48, 48], 4)
+    assert user.workspace.grid.pixel_size == pytest.approx(2)
+    user.viewer.dims.set_current_step(0, 1)
     user.settle()
     assert (user.layer("Original slice").data[48, 48], controls.slices.index.value) == (stack[1, 48, 48], 1)
     user.press(controls.slices.adjust)
@@ -75,3 +78,7 @@ def test_an_overview_layer_may_be_renamed_and_deleted_and_the_circle_returns_to_
     drag_circle(user, 8, 8)
     assert (user.field("overview_position").box.value != "", step.note.value[:5]) == (True, "Found")
     assert circle_middle(user) == pytest.approx([63.5, 63.5])
+    user.set("pixel_size", 2)
+    step.use_layer(user.viewer.add_image(sample.overview, scale=[0.0081] * 2, units=["mm"] * 2))
+    user.settle()
+    assert (user.field("overview_zoom").box.value, user.field("overview_position").box.value) == ("4.05", "")

@@ -107,6 +107,7 @@ class Display:
 
     def look_at(self, view: str) -> None:
         self.images.look_at(view)
+        self.field_of_view.draw()
         self.slider.show()
         if view in VOLUMES:
             self.slider.read()

@@ -70,7 +70,7 @@ def test_a_wrong_place_stands_out_and_is_mended_by_dragging_and_a_layer_serves_a
 
     desk.do(saving.save_recipe, desk.folder / "recipe.json")
     desk.do(overview.use_image, "whole", SAMPLE.overview[::-1].copy())
-    assert not workspace.match.located.is_good  # it is another image, though of the same name
+    assert workspace.match.located.placement.mirrored  # it is another image, though of the same name
     desk.set("overview", "")
     desk.do(Workspace.correct)
     assert (workspace.match, desk.value("overview_position"), "Ω is empty" in desk.message) == (None, None, True)

@@ -40,6 +40,12 @@ class WorldTransform:
             self._placed_for[layer] = self.grid and (replace(self.grid, pixel_size=None) if unscaled else self.grid)
             self._move(layer)
 
+    def own_pixel(self, layer: Layer) -> float | None:
+        """The pixel size in µm that a layer came with, as from its reader, if it has one."""
+        if layer in self._placed_for or not layer.units[-1].is_compatible_with("µm"):
+            return None
+        return float((abs(layer.scale[-1]) * layer.units[-1]).m_as("µm"))
+
     def release(self) -> None:
         """Leave every layer in plain slice pixels, for whatever slice comes next."""
         if self.grid:

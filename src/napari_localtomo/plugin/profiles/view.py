@@ -135,11 +135,12 @@ class ProfileView:
         spread, width = None, self.plot.averaging(automatic_width(slice_.fbp, grid)) if self.plot else 1
         if made := corrected and corrected.result.correction:
             images, spread = {original: made.fbp, "Corrected": made.image}, made.uncertainty
-        if isinstance(slice_.prepared, PreparedSlice) and not slice_.prepared.geometry.is_centred:
-            seen = slice_.prepared.geometry.field_of_view
-            images = {name: np.where(seen, image, np.float32(np.nan)) for name, image in images.items()}
         for vertices in frame.vertices(lines)[: len(LINE_COLORS)]:
             points, distance = trace(vertices, grid, width)
+            if isinstance(slice_.prepared, PreparedSlice):  # its field of view may be cropped, or off the middle
+                down, across = (points.mean(axis=0) - grid.middle).T / grid.radius
+                seen = slice_.prepared.geometry.holds(down, across, 1 + width / 2)
+                points, distance = points[:, seen], distance[seen]
             curves = {name: sample(image, points) / grid.per_pixel for name, image in images.items()}
             curves |= self._reference_curve(points, grid, slice_.raw.row)
             band = None if spread is None else sample(spread, points) / grid.per_pixel

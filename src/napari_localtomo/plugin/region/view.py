@@ -14,7 +14,7 @@ from napari_localtomo.preprocess.view import View
 
 _UNMOVED = 0.2  # slice pixels; more than a stray click leaves
 _CORNERS = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
-_EDGE, _EDGE_FROM_AFAR = 1 / 400, 1 / 100  # of the slice's width
+_EDGE, _EDGE_ON_OVERVIEW = 1 / 400, 1 / 250  # of the width of the image on show
 
 
 class ViewBinding(Binding):
@@ -45,6 +45,14 @@ class ViewBinding(Binding):
         if is_due and subject[0] and self._layers.can_add_shapes and not self._is_held:
             self._drawn_for = subject
             self._write()
+        if (
+            (layer := self.layer) is not None
+            and layer.nshapes
+            and not self._is_held
+            and layer.edge_width != [self._edge]
+        ):
+            with self._writing():
+                layer.edge_width = [self._edge]
 
     def read(self) -> None:
         view = field_of_view(self._workspace)
@@ -66,24 +74,30 @@ class ViewBinding(Binding):
                 move_view(self._workspace, now)
 
     @property
+    def _edge(self) -> float:
+        match, grid = self._workspace.match, self._frame.grid
+        if self._layers.view == "overview" and match and (shown := match.pictures.get("overview")):
+            return _EDGE_ON_OVERVIEW * len(shown.data) * shown.step
+        return _EDGE * grid.width if grid else 1.0
+
+    @property
     def _is_held(self) -> bool:
         """napari has no public sign of a shape that is under the mouse."""
         return bool(getattr(self.layer, "_is_moving", False) or getattr(self.layer, "_is_creating", False))
 
     def _write(self) -> None:
-        view, grid = field_of_view(self._workspace), self._frame.grid
-        assert view is not None and grid is not None
+        view = field_of_view(self._workspace)
+        assert view is not None
         corners = (view.row, view.column) + view.radius * _CORNERS
-        edge = grid.width * (_EDGE_FROM_AFAR if self._workspace.match else _EDGE)
         self._dropped = None
         with self._writing():
             if (layer := self.layer) is None:
-                style = {"edge_width": edge, "visible": self._layers.is_over_view("field_of_view"), **VIEW_STYLE}
+                style = {"edge_width": self._edge, "visible": self._layers.is_over_view("field_of_view"), **VIEW_STYLE}
                 layer = self._layers.ensure("field_of_view", Shapes, [corners], shape_type="ellipse", **style)
                 self.chooser.choose(layer)
             else:
                 selected, layer.selected_data, layer.data = bool(layer.selected_data), set(), []
                 self._frame.place(layer)
-                layer.add_ellipses([corners], edge_width=edge, **VIEW_STYLE)
+                layer.add_ellipses([corners], edge_width=self._edge, **VIEW_STYLE)
                 layer.selected_data = {0} if selected else set()
             layer.editable = is_movable(self._workspace)

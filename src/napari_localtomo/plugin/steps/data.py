@@ -46,7 +46,7 @@ class DataStep(Step):
         self.row.native.setKeyboardTracking(False)
         self.row.changed.connect(workspace.set_row)
         self.kind = fields[RECONSTRUCTED]
-        self.kind.enter = partial(opening.set_kind, workspace)
+        self.kind.enter = lambda as_slices: opening.set_kind(workspace, as_slices, self._layers_pixel())
         self.kind.widget.text = "Reconstructed slices"
         self.kind.widget.tooltip = "Tick if the data are finished slices, not projections: before or after opening."
         self.hint = Note()
@@ -129,7 +129,10 @@ class DataStep(Step):
 
     def _open_layer(self) -> None:
         if (layer := self.layer.layer) is not None:
-            opening.open_array(self._workspace, layer.name, full_data(layer))
+            opening.open_array(self._workspace, layer.name, full_data(layer), self._layers_pixel())
+
+    def _layers_pixel(self) -> float | None:
+        return None if (layer := self.layer.layer) is None else self._display.layers.frame.own_pixel(layer)
 
     def _start_over(self) -> None:
         layer, scan = self.layer.layer, self._workspace.require_scan()

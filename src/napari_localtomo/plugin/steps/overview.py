@@ -28,11 +28,13 @@ class OverviewStep(Step):
         self.compare = Button("Compare", "Show tiles of the two in turn: edges should run on.", self._compare)
         fields[OVERVIEW].widget.label = "Source"
         fields[ZOOM].widget.max_width = 110
+        self.search = Button("Clear", "Forget this position, and search all of the overview.", self._clear)
+        self._placing = row(fields[POSITION].widget, self.search)
         self.note, self.summary = Note(), Note()
         super().__init__(
             "Overview",
-            [row(fields[OVERVIEW].widget, fields[ZOOM].widget), self.note],
-            [fields[POSITION].widget, *fields.rare_widgets("overview"), row(self.summary, labels=False)],
+            [row(fields[OVERVIEW].widget, fields[ZOOM].widget), self._placing, self.note],
+            [*fields.rare_widgets("overview"), row(self.summary, labels=False)],
             beside=[self.place, self.compare],
         )
 
@@ -42,7 +44,7 @@ class OverviewStep(Step):
 
     def use_layer(self, layer: Layer) -> None:
         layer.visible = False  # the panel shows it in register, and this one would lie over the slice
-        overview.use_image(self._workspace, layer.name, full_data(layer))
+        overview.use_image(self._workspace, layer.name, full_data(layer), self._display.layers.frame.own_pixel(layer))
 
     def refresh(self) -> None:
         workspace, match = self._workspace, self._workspace.match
@@ -59,6 +61,16 @@ class OverviewStep(Step):
         self.summary.say(match.summary if match else "")
         said = overview.account(workspace)
         self.note.say(said.text, alarm=said.is_error)
+        is_placed = bool(workspace.settings.entries[POSITION])
+        self._placing.visible = is_placed or bool(located and said.is_error) or not self.fold.native.isHidden()
+        self.search.block(None if is_placed else "No position is given: all of the overview is searched.")
+
+    def unfold(self, shown: bool = True) -> None:
+        super().unfold(shown)
+        self.refresh()
+
+    def _clear(self) -> None:
+        self._workspace.enter(POSITION, "")
 
     def _sources(self) -> dict[str, Callable[[], object]]:
         sources: dict[str, Callable[[], object]] = {

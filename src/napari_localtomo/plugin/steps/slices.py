@@ -1,5 +1,7 @@
 """Step 2 for slices that were reconstructed elsewhere, in place of the padded FBP."""
 
+from dataclasses import astuple
+
 from magicgui.widgets import Slider
 
 from napari_localtomo.plugin.display import Display
@@ -41,10 +43,10 @@ class SlicesStep(Step):
             self.index.max, self.index.value = max(workspace.rows - 1, 0), workspace.settings.row or 0
         self.adjust.block(None if grid else "Open some slices first.")
         view = field_of_view(workspace)
-        fields[VIEW].show_chosen(view and f"{view.row:g} {view.column:g} {view.radius:g}")
-        fields["slices", "value_unit"].show_chosen(grid and grid.value_unit)
+        fields[VIEW].show_chosen(" ".join(f"{round(part, 1):g}" for part in astuple(view)) if view else None)
+        fields["slices", "value_unit"].show_chosen(grid.value_unit if grid else None)
         self.pixel_size.refresh()
-        self.pixel_size.show_chosen(grid and (f"{grid.pixel_size:.4g}" if grid.pixel_size else "not known"))
+        self.pixel_size.show_chosen(f"{grid.pixel_size:.4g}" if grid and grid.pixel_size else "not known")
         prepared, said = workspace.slice and workspace.slice.prepared, []
         if isinstance(prepared, PreparedSlice):
             said = list(prepared.notes) if prepared.has_zero else [_GREY_LEVELS]

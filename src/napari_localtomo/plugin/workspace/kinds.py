@@ -11,6 +11,7 @@ from napari_localtomo.plugin.workspace.records import Message, Opened
 from napari_localtomo.plugin.workspace.region import Region
 from napari_localtomo.plugin.workspace.runs import Request, Stage, carry_out
 from napari_localtomo.plugin.workspace.settings import Settings
+from napari_localtomo.preprocess.options import DetectorOptions
 from napari_localtomo.preprocess.slices import SliceOptions
 from napari_localtomo.scans.recognition import is_scan
 from napari_localtomo.scans.slices import open_slices
@@ -19,9 +20,13 @@ from napari_localtomo.workflow.pipeline import Pipeline
 from napari_localtomo.workflow.recipe import Recipe
 
 
-def open_data(name: str, source: Any, progress: Progress, *, as_slices: bool, has_scan: bool) -> Opened:
+def open_data(
+    name: str, source: Any, progress: Progress, *, as_slices: bool, has_scan: bool, pixel_size: float | None = None
+) -> Opened:
     """A scan is read as far as its sinogram. Slices need no FBP, so they are ready to be drawn on."""
     pipeline, recipe = Pipeline(source), Recipe(slices=SliceOptions(reconstructed=as_slices))
+    if as_slices:  # only a slice's layer states the size of what is reconstructed
+        recipe = replace(recipe, detector=DetectorOptions(pixel_size=pixel_size))
     stage, asked = (Stage.FBP, Stage.FBP) if as_slices else (Stage.SINOGRAM, None)
     opened = Opened(name, pipeline, Settings.of(recipe), None, Region(), finds_center=not as_slices)
     try:

@@ -65,18 +65,16 @@ def open_path(workspace: Workspace, path: Path, *, is_scan: bool = False) -> Non
     _open(workspace, work)
 
 
-def open_array(workspace: Workspace, name: str, data: Any) -> None:
-    has_scan = workspace.results is not None
-    _open(workspace, partial(open_data, name, data, as_slices=workspace.has_slices, has_scan=has_scan))
+def open_array(workspace: Workspace, name: str, data: Any, pixel_size: float | None = None) -> None:
+    _open_as(workspace, name, data, workspace.has_slices, pixel_size)
 
 
-def set_kind(workspace: Workspace, as_slices: bool) -> None:
+def set_kind(workspace: Workspace, as_slices: bool, pixel_size: float | None = None) -> None:
     """Say whether the data are finished slices. What is open is opened anew, since none of the work carries over."""
     if (scan := workspace.scan) is None:
         workspace.enter(RECONSTRUCTED, as_slices)
     else:
-        has_scan = workspace.results is not None
-        _open(workspace, partial(open_data, scan.name, scan.pipeline.source, as_slices=as_slices, has_scan=has_scan))
+        _open_as(workspace, scan.name, scan.pipeline.source, as_slices, pixel_size)
 
 
 def open_sample(workspace: Workspace, generate: Callable[[], Sample]) -> None:
@@ -131,6 +129,11 @@ def reuse_last_scan(workspace: Workspace, *, with_region: bool) -> None:
     if with_region:
         workspace.edit_region(last.region if workspace.rows > 1 else last.region.only(row))
     workspace.reconstruct()
+
+
+def _open_as(workspace: Workspace, name: str, source: Any, as_slices: bool, pixel_size: float | None) -> None:
+    has_scan = workspace.results is not None
+    _open(workspace, partial(open_data, name, source, as_slices=as_slices, has_scan=has_scan, pixel_size=pixel_size))
 
 
 def _open(workspace: Workspace, work: Callable[[Progress], Found]) -> None:

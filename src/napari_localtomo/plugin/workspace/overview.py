@@ -5,16 +5,19 @@ from typing import Any
 from napari_localtomo.core.findings import Doubt
 from napari_localtomo.methods.located import LAYER
 from napari_localtomo.plugin.workspace.records import Message
-from napari_localtomo.plugin.workspace.settings import OVERVIEW
+from napari_localtomo.plugin.workspace.settings import OVERVIEW, POSITION, ZOOM
 from napari_localtomo.plugin.workspace.state import Workspace
 
 _PLACE = "Press Place and drag the circle to where the slice belongs."
 
 
-def use_image(workspace: Workspace, name: str, image: Any) -> None:
+def use_image(workspace: Workspace, name: str, image: Any, pixel_size: float | None = None) -> None:
     """Take a layer's array as the overview. It is held, so the layer may be renamed or deleted."""
-    workspace.held_images = {name: image}
-    workspace.enter(OVERVIEW, LAYER + name)
+    workspace.held_images, grid = {name: image}, workspace.grid
+    settings = workspace.settings.with_entry(OVERVIEW, LAYER + name).with_entry(POSITION, "")
+    if pixel_size and grid and grid.pixel_size:  # an array has no pixel size, so the recipe gets the ratio
+        settings = settings.with_value(ZOOM, float(f"{pixel_size * grid.binning / grid.pixel_size:.4g}"))
+    workspace.edit_settings(settings)
 
 
 def is_of_overview(note: str) -> bool:
