@@ -78,6 +78,8 @@ def test_an_overview_layer_may_be_renamed_and_deleted_and_the_circle_returns_to_
     drag_circle(user, 8, 8)
     assert (user.field("overview_position").box.value != "", step.note.value[:5]) == (True, "Found")
     assert circle_middle(user) == pytest.approx([63.5, 63.5])
+    user.press(step.compare)
+    assert user.layer("Field of view").mode == "pan_zoom"
     user.set("pixel_size", 2)
     step.use_layer(user.viewer.add_image(sample.overview, scale=[0.0081] * 2, units=["mm"] * 2))
     user.settle()

@@ -13,7 +13,7 @@ from napari_localtomo.plugin.layers.roles import REGION_STYLE, ROLE, SLICE_NAMES
 from napari_localtomo.recon.fbp import padded_fbp
 from napari_localtomo.region.known_region import Shape
 
-_SOLID = 12.0  # as of a rock in 1/cm
+_SOLID = 12.0  # in 1/cm, as of a rock
 LayerData = tuple[Any, dict[str, Any], str]
 
 

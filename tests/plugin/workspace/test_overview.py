@@ -76,3 +76,12 @@ def test_a_wrong_place_stands_out_and_is_mended_by_dragging_and_a_layer_serves_a
     assert (workspace.match, desk.value("overview_position"), "Ω is empty" in desk.message) == (None, None, True)
     desk.do(opening.open_recipe, desk.folder / "recipe.json")
     assert workspace.scan.name == "scan.h5" and desk.value("overview") == "layer:whole"
+
+
+def test_two_equal_places_are_reported_until_one_is_chosen(desk):
+    desk.set("overview_zoom", "4")
+    desk.do(overview.use_image, "twins", np.hstack([SAMPLE.overview] * 2))
+    said = overview.account(desk.workspace)
+    assert (said.is_error, "ambiguous: 2 places" in said.text) == (True, True)
+    desk.do(move_view, View(66, 60, 64))
+    assert not overview.account(desk.workspace).is_error

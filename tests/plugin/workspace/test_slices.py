@@ -57,6 +57,9 @@ def test_slices_opened_as_a_scan_are_pointed_out_and_the_kind_can_be_switched(de
     assert (desk.message, desk.workspace.has_slices) == ("", False)
     desk.do(opening.set_kind, True)
     assert ("Open it as a scan" in desk.message, desk.workspace.has_slices, desk.workspace.rows) == (True, False, 3)
+    desk.open(path)
+    assert desk.workspace.has_slices  # the choice held for the next file
+    desk.do(opening.set_kind, False)
     with h5py.File(desk.folder / "volume.h5", "w") as file:
         file["volume"] = np.stack([FBP] * 3)
     desk.open(desk.folder / "volume.h5")

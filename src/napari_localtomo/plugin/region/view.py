@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Shapes
 
 from napari_localtomo.plugin.layers.own import OwnLayers
-from napari_localtomo.plugin.layers.roles import VIEW_STYLE
+from napari_localtomo.plugin.layers.roles import VIEW_STYLE, WIDE
 from napari_localtomo.plugin.region.binding import Binding
 from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.plugin.workspace.view import field_of_view, is_movable, move_view
@@ -39,20 +39,20 @@ class ViewBinding(Binding):
         """The circle waits for `draw`, so that it moves together with the images."""
 
     def draw(self) -> None:
-        workspace = self._workspace
-        subject = field_of_view(workspace), workspace.grid, is_movable(workspace)
-        is_due = subject != self._drawn_for or (self._dropped and not workspace.pending)
-        if is_due and subject[0] and self._layers.can_add_shapes and not self._is_held:
+        """Catch up with the workspace, and with the image on show."""
+        workspace, view = self._workspace, field_of_view(self._workspace)
+        if view is None or self._is_held or not self._layers.can_add_shapes:
+            return
+        subject = view, workspace.grid, is_movable(workspace)
+        if subject != self._drawn_for or (self._dropped and not workspace.pending):
             self._drawn_for = subject
             self._write()
-        if (
-            (layer := self.layer) is not None
-            and layer.nshapes
-            and not self._is_held
-            and layer.edge_width != [self._edge]
-        ):
+        elif (layer := self.layer) is not None and layer.nshapes == 1:
             with self._writing():
-                layer.edge_width = [self._edge]
+                if layer.edge_width != [self._edge]:
+                    layer.edge_width = [self._edge]
+                    layer.refresh()
+                layer.editable = self._is_editable
 
     def read(self) -> None:
         view = field_of_view(self._workspace)
@@ -74,9 +74,14 @@ class ViewBinding(Binding):
                 move_view(self._workspace, now)
 
     @property
+    def _is_editable(self) -> bool:
+        """Not where the overview is out of sight: a drag meant to pan the slice would misplace it."""
+        return is_movable(self._workspace) and (self._workspace.has_slices or self._layers.view == "overview")
+
+    @property
     def _edge(self) -> float:
         match, grid = self._workspace.match, self._frame.grid
-        if self._layers.view == "overview" and match and (shown := match.pictures.get("overview")):
+        if self._layers.view in WIDE and match and (shown := match.pictures.get("overview")):
             return _EDGE_ON_OVERVIEW * len(shown.data) * shown.step
         return _EDGE * grid.width if grid else 1.0
 
@@ -100,4 +105,4 @@ class ViewBinding(Binding):
                 self._frame.place(layer)
                 layer.add_ellipses([corners], edge_width=self._edge, **VIEW_STYLE)
                 layer.selected_data = {0} if selected else set()
-            layer.editable = is_movable(self._workspace)
+            layer.editable = self._is_editable

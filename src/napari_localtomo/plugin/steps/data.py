@@ -46,6 +46,7 @@ class DataStep(Step):
         self.row.native.setKeyboardTracking(False)
         self.row.changed.connect(workspace.set_row)
         self.kind = fields[RECONSTRUCTED]
+        self.kind.entry = lambda: workspace.opens_slices
         self.kind.enter = lambda as_slices: opening.set_kind(workspace, as_slices, self._layers_pixel())
         self.kind.widget.text = "Reconstructed slices"
         self.kind.widget.tooltip = "Tick if the data are finished slices, not projections: before or after opening."
@@ -91,7 +92,13 @@ class DataStep(Step):
         for note, is_warning in ((self.warnings, True), (self.notes, False)):
             said = [f"• {finding}" for finding in workspace.findings if finding.warning == is_warning]
             note.say("\n".join(said), alarm=is_warning)
-        self.hint.say(_HINT if scan and scan.may_be_slices and workspace.slice is None else "", alarm=True)
+        if workspace.opens_slices != workspace.has_slices and not workspace.worker.has("open"):
+            self.hint.say(
+                f"The next data that you open are taken as {'slices' if workspace.opens_slices else 'a scan'}."
+            )
+        else:
+            is_in_doubt = scan and scan.may_be_slices and workspace.slice is None and not workspace.opens_slices
+            self.hint.say(_HINT if is_in_doubt else "", alarm=True)
         self.pager.refresh()
         self.row.visible = self.pager.open.visible = not workspace.has_slices
         with self.row.changed.blocked():

@@ -52,7 +52,7 @@ class RegionStep(Step):
         elif not self.table.parts:
             others = workspace.region.rows
             listed = ", ".join(map(str, others[:_MOST_ROWS])) + "…" * (len(others) > _MOST_ROWS)
-            advice = "Optional with an overview." if workspace.has_overview else _ADVICE
+            advice = "With an overview, nothing need be drawn." if workspace.has_overview else _ADVICE
             self.note.say(advice + f" Drawn on rows: {listed}." * bool(others))
         else:
             flagged = [verdict for verdict in verdicts(workspace) if verdict.flag]

@@ -20,6 +20,7 @@ class Field:
         self.option, self._default = option, default = OPTIONS[key]
         self._shown: Any = None
         self._scan: object = None
+        self.entry: Callable[[], Any] = lambda: workspace.settings.entries[key]
         self.enter: Callable[[Any], None] = partial(workspace.enter, key)
         self.box = None
         if option.kind is bool:
@@ -48,8 +49,8 @@ class Field:
     def refresh(self) -> None:
         settings, scan = self._workspace.settings, self._workspace.scan
         # Only a new entry or a new scan may replace what the user is in the middle of typing.
-        if settings.entries[self._key] != self._shown or scan is not self._scan:
-            self._shown, self._scan = settings.entries[self._key], scan
+        if self.entry() != self._shown or scan is not self._scan:
+            self._shown, self._scan = self.entry(), scan
             (self.widget if self.box is None else self.box).value = self._shown
             if self.box is not None and self.option.parse and not self.box.native.hasFocus():
                 self.box.native.setCursorPosition(0)  # the first words say the most

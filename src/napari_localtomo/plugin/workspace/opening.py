@@ -42,12 +42,12 @@ Found = Opened | StoredVolume | tuple[Picture, Message]
 
 
 def open_path(workspace: Workspace, path: Path, *, is_scan: bool = False) -> None:
-    """Whatever the file or the folder holds. Data are taken to be of the same kind as the last, unless `is_scan`."""
+    """Whatever the file or the folder holds. Data are of the kind that the user has said, unless `is_scan`."""
     if path.suffix.lower() == ".json":
         open_recipe(workspace, path)
         return
     scan, images = workspace.scan, workspace.images()
-    has_scan, has_slices = workspace.results is not None, workspace.has_slices and not is_scan
+    has_scan, has_slices = workspace.results is not None, workspace.opens_slices and not is_scan
 
     def work(progress: Progress) -> Found:
         if is_volume(path):
@@ -66,15 +66,21 @@ def open_path(workspace: Workspace, path: Path, *, is_scan: bool = False) -> Non
 
 
 def open_array(workspace: Workspace, name: str, data: Any, pixel_size: float | None = None) -> None:
-    _open_as(workspace, name, data, workspace.has_slices, pixel_size)
+    _open_as(workspace, name, data, workspace.opens_slices, pixel_size)
 
 
 def set_kind(workspace: Workspace, as_slices: bool, pixel_size: float | None = None) -> None:
-    """Say whether the data are finished slices. What is open is opened anew, since none of the work carries over."""
-    if (scan := workspace.scan) is None:
-        workspace.enter(RECONSTRUCTED, as_slices)
-    else:
-        _open_as(workspace, scan.name, scan.pipeline.source, as_slices, pixel_size)
+    """Say whether the data are finished slices: the next ones, and the open ones too if they can be.
+
+    Those are opened anew, since none of the work carries over.
+    """
+    with workspace.command():
+        scan, workspace.opens_slices, workspace.waiting = workspace.scan, as_slices, None
+        workspace.worker.cancel("open")
+        if scan is None:
+            workspace.enter(RECONSTRUCTED, as_slices)
+        elif scan.truth is None and scan.pipeline.source is not None and as_slices != workspace.has_slices:
+            _open_as(workspace, scan.name, scan.pipeline.source, as_slices, pixel_size)
 
 
 def open_sample(workspace: Workspace, generate: Callable[[], Sample]) -> None:
@@ -158,7 +164,7 @@ def _open(workspace: Workspace, work: Callable[[Progress], Found]) -> None:
 def _recipe_of(sample: Sample) -> Recipe:
     recipe = Recipe(row=0, known=KnownRegion(tuple(Shape.disc(*disc) for disc in sample.known_discs)))
     if sample.reconstructed is not None:
-        return replace(recipe, slices=SliceOptions(reconstructed=True))
+        return replace(recipe, slices=SliceOptions(reconstructed=True, value_unit="1/cm"))
     recipe = replace(recipe, reading=ReadOptions(values="line-integrals", angle_range=(0, 180)))
     if sample.overview is None:
         return replace(recipe, correction=MethodOptions(extended_size=sample.extended_size))

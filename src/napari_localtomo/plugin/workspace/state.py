@@ -61,6 +61,8 @@ class Workspace:
         """Set all that belongs to one scan. A field that is set here cannot leak into the next."""
         self.scan = scan
         self.settings = scan.settings if scan else Settings.of(Recipe())
+        self.opens_slices = self.has_slices
+        """What the next data are taken for. It differs from `has_slices` where the open ones were not switched."""
         self.region = scan.region if scan else Region()
         self.results = scan.results if scan else None
         self.finds_center = bool(scan and scan.finds_center)
