@@ -106,7 +106,7 @@ OVERVIEW_PROVEN, OVERVIEW_REFUTED = 150.0, -30.0
 SURPRISE_WITH_OVERVIEW = 1e-6
 """As `SURPRISE_ODDS`: too small to show in the error map, and enough for an Ω that disagrees to shift the slice."""
 HIDDEN_WITH_OVERVIEW = 0.08
-"""The part of a hidden gradient that it leaves: it shows the real ones."""
+"""The part of a hidden gradient that it leaves: it shows the real ones. A doubted one counts as an outline."""
 
 # A slice without its sinogram
 
@@ -166,6 +166,12 @@ FEWEST_PIXELS, FEWEST_CELLS = 4, 5
 """Of a phase in a cell, and of cells in a phase, for its variation to be judged."""
 TRIM = 0.2
 """The part of a cell's values that is left out at each end."""
+NEIGHBOURHOOD = 0.2
+"""The distance within which two pixels are compared: cupping differs less over it than phases do."""
+AGREEMENTS = (0.1, 0.05, 0.03, 0.02, 0.02, 0.02)
+"""The difference up to which they count as one phase, narrowed step by step as the cupping goes."""
+INDEPENDENT_PAIRS = 1000
+"""What all pairs count for against the prior. Ten times more or less changes little."""
 PASSES = 2
 """The phases are told apart again once the first levelling has sharpened the histogram."""
 

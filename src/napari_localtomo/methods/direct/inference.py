@@ -193,7 +193,8 @@ class SinogramInference:
 
     def hidden_share(self, posterior: Mixture) -> float:
         if self._traced:
-            return constants.HIDDEN_WITH_OVERVIEW
+            is_sure = not self._overview_doubts
+            return constants.HIDDEN_WITH_OVERVIEW if is_sure else constants.HIDDEN_WITH_OUTLINE
         return float(np.interp(self.outline_share(posterior), (0, 1), (1, constants.HIDDEN_WITH_OUTLINE**2)) ** 0.5)
 
     def gain(self, posterior: Mixture) -> Array:

@@ -15,6 +15,7 @@ from napari_localtomo.methods.direct import constants
 from napari_localtomo.methods.direct.cells import Cells
 from napari_localtomo.methods.direct.mixture import Mixture, Observations
 from napari_localtomo.methods.direct.modes import Modes
+from napari_localtomo.methods.direct.neighbours import agreeing_weights
 from napari_localtomo.methods.direct.phases import Holds, LevelPixels
 from napari_localtomo.methods.direct.variance_components import strength_step
 
@@ -31,10 +32,11 @@ class Levelled:
 
 def level(image: Image, radius: float, contrast: float, modes: Modes, prior: Mixture, holds: Holds | None) -> Levelled:
     """Given the phases of an image that has been corrected by the prior's mean."""
-    pixels, levelled = LevelPixels.of(image, radius, contrast, holds), given_phases([], contrast, modes, prior)
+    pixels = LevelPixels.of(image, radius, contrast, holds)
+    weights = agreeing_weights(pixels, contrast, modes, prior.covariance)
     for _ in range(constants.PASSES):
-        phases = pixels.phases(modes.harmonics(levelled.posterior.mean - prior.mean) / contrast)
-        levelled = given_phases(phases, contrast, modes, prior)
+        levelled = given_phases(pixels.phases(modes.harmonics(weights) / contrast), contrast, modes, prior)
+        weights = levelled.posterior.mean - prior.mean
     return levelled
 
 
