@@ -13,7 +13,10 @@ SOURCE = Path(__file__).parents[1] / "src" / PACKAGE
 LAYERS = [
     "plugin",
     "cli",
+    "series",
     "volume",
+    "report",
+    "measure",
     "storage",
     "workflow",
     "api",

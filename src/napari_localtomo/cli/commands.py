@@ -1,16 +1,16 @@
 """What each command does."""
 
 import sys
-import time
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 
-from napari_localtomo.cli.settings import inputs, run_settings, settings, warn, with_center
+from napari_localtomo.cli.output import progress_line, report_findings, warn
+from napari_localtomo.cli.results import check_table, give_measurements
+from napari_localtomo.cli.settings import inputs, run_settings, settings, with_center
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Doubt, Finding
-from napari_localtomo.core.progress import Progress
+from napari_localtomo.core.materials import MaterialRatio
 from napari_localtomo.preprocess.slices import PreparedSlice
 from napari_localtomo.region.verdicts import describe_verdict
 from napari_localtomo.storage.nexus import is_result, read_nexus
@@ -75,24 +75,34 @@ def info(arguments: Namespace) -> int | None:
 
 def correct(arguments: Namespace) -> None:
     check_result_path(arguments.output, inputs(arguments), arguments.overwrite)
+    check_table(arguments)
+    if arguments.report:
+        from napari_localtomo.report.page import check_report_path, save_report
+
+        check_report_path(arguments.report, inputs(arguments), overwrite=arguments.overwrite)
     pipeline = Pipeline(arguments.file)
     recipe, doubts = with_center(run_settings(arguments, pipeline), arguments, pipeline)
     try:
         corrected = pipeline.correct(recipe)
     except InputError:
         with suppress(InputError):  # a warning on the data often explains the refusal
-            _report_findings(finding for finding in (*pipeline.opened(recipe).findings, *doubts) if finding.warning)
+            report_findings(finding for finding in (*pipeline.opened(recipe).findings, *doubts) if finding.warning)
         raise
     corrected = replace(corrected, findings=(*corrected.findings, *doubts, *pipeline.doubt_of_middle(recipe)))
     save_result(arguments.output, corrected, overwrite=arguments.overwrite)
     grid, result = corrected.grid, corrected.correction
     assert result is not None
     _report_slice(corrected)
-    _report_findings(corrected.findings)
+    report_findings(corrected.findings)
+    _report_materials(corrected)
     print(corrected.describe())
-    _report_findings(Finding(note, warning=isinstance(note, Doubt)) for note in result.notes)
+    report_findings(Finding(note, warning=isinstance(note, Doubt)) for note in result.notes)
     for verdict in result.verdicts:
         print(describe_verdict(verdict, grid.per_pixel, grid.value_unit), file=sys.stderr if verdict.flag else None)
+    give_measurements(corrected, arguments)
+    if arguments.report:
+        save_report(arguments.report, corrected, overwrite=arguments.overwrite)
+        print(f"Wrote {arguments.report}.")
     print(f"Wrote {arguments.output}, in {grid.value_unit}.")
 
 
@@ -107,9 +117,9 @@ def volume(arguments: Namespace) -> int:
     # Said before the wait. The run itself reports a row that cannot be read.
     with suppress(InputError):
         doubts = (*pipeline.findings(recipe), *doubts, *pipeline.doubt_of_middle(recipe))
-    _report_findings(doubts)
+    report_findings(doubts)
     try:
-        with _progress_line() as progress:
+        with progress_line() as progress:
             report = correct_volume(
                 arguments.file,
                 recipe,
@@ -130,31 +140,13 @@ def volume(arguments: Namespace) -> int:
     return 3 if report.faults else 0
 
 
-@contextmanager
-def _progress_line() -> Iterator[Progress]:
-    """Rewrites one line on a terminal; in a log, adds a line per stage and every half minute."""
-    terminal, last = sys.stdout.isatty(), (0.0, "")
-
-    def progress(fraction: float, text: str) -> None:
-        nonlocal last
-        stage = text.split(",")[0]
-        if stage != last[1] or time.monotonic() - last[0] > (0.2 if terminal else 30):
-            last = time.monotonic(), stage
-            print(f"{fraction:4.0%} {text}".ljust(60 * terminal), end="\r" if terminal else "\n", flush=True)
-
-    try:
-        yield progress
-    finally:
-        if terminal:
-            print()
-
-
-def _report_findings(findings: Iterable[Finding]) -> None:
-    for finding in findings:
-        if finding.warning:
-            warn(finding.text)
-        else:
-            print(finding, flush=True)
+def _report_materials(result: SliceResult) -> None:
+    known, ratio = result.recipe.known, result.recipe.phase.delta_beta
+    for material, value in dict(zip(known.materials, known.values, strict=True) if known else ()).items():
+        if known and material:
+            print(f"{material} is {value:.4g} {result.grid.value_unit} at {known.energy:g} keV.")
+    if isinstance(ratio, MaterialRatio):
+        print(f"δ/β of {ratio}.")
 
 
 def _report_slice(result: SliceResult) -> None:

@@ -1,6 +1,6 @@
 """From the command line's arguments to a recipe."""
 
-import sys
+import math
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -8,10 +8,14 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from napari_localtomo.cli.output import warn
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Finding
+from napari_localtomo.core.materials import is_material
 from napari_localtomo.region.compressed import CompressedPlane
-from napari_localtomo.region.known_region import KnownRegion, Shape, parse_value
+from napari_localtomo.region.known_region import KnownRegion, Shape
+from napari_localtomo.region.measuring import SMOOTHING, THRESHOLD, Area
+from napari_localtomo.region.values import check_material, parse_value
 from napari_localtomo.scans.stacks import reading
 from napari_localtomo.storage.results import load_recipe
 from napari_localtomo.workflow.pipeline import Pipeline
@@ -36,9 +40,32 @@ def settings(arguments: Namespace) -> Recipe:
 
 
 def run_settings(arguments: Namespace, pipeline: Pipeline) -> Recipe:
-    """The same, with the known region."""
-    recipe = settings(arguments)
+    """The same, with the known region and what is to be measured."""
+    recipe = _with_known(with_measuring(settings(arguments), arguments), arguments, pipeline)
     _warn_of_idle_flags(arguments, recipe)
+    return recipe
+
+
+def with_measuring(recipe: Recipe, arguments: Namespace) -> Recipe:
+    """Flags displace the recipe's areas, or its threshold."""
+    given, measuring = vars(arguments), recipe.measuring
+    if discs := given.get("measure_disc"):
+        areas = tuple(Area(name, _disc("--measure-disc", *place)) for *place, name in discs)
+        measuring = replace(measuring, areas=areas, drawn_on=measuring.drawn_on if measuring.threshold else None)
+    if given.get("threshold") is not None:
+        drawn_on = measuring.drawn_on if measuring.areas and not discs else None
+        measuring = replace(measuring, threshold=THRESHOLD.check(arguments.threshold), drawn_on=drawn_on)
+    if given.get("smoothing") is not None:
+        measuring = replace(measuring, smoothing=SMOOTHING.check(arguments.smoothing))
+    return replace(recipe, measuring=measuring)
+
+
+def typed_value(text: str) -> tuple[float, float, str | None]:
+    """u₀, its tolerance and its material. A material's numbers wait for the scan's energy."""
+    return (math.nan, 0.0, check_material(text)) if is_material(text) else (*parse_value(text), None)
+
+
+def _with_known(recipe: Recipe, arguments: Namespace, pipeline: Pipeline) -> Recipe:
     if (arguments.known_mask is None) != (arguments.known_value is None):
         raise InputError("--known-mask and --known-value go together. Give both.")
     drawn = arguments.known_disc or arguments.known_mask
@@ -47,10 +74,11 @@ def run_settings(arguments: Namespace, pipeline: Pipeline) -> Recipe:
             raise InputError("--unconstrained runs without a known region. Give one or the other.")
         return replace(recipe, known=None)
     if drawn:
-        known = KnownRegion(tuple(_disc(*disc) for disc in arguments.known_disc or ()))
+        known = KnownRegion(tuple(_known_disc(*disc) for disc in arguments.known_disc or ()))
         if arguments.known_mask:
             labels = _mask(arguments.known_mask, pipeline.opened(recipe).shape[1])
-            value, tolerance = arguments.known_value
+            value, tolerance, material = arguments.known_value
+            known = replace(known, label_materials={1: material} if material else {})
             known = replace(known, labels=labels, label_values={1: value}, label_tolerances={1: tolerance})
         return replace(recipe, known=known)
     if not arguments.recipe and not recipe.overview.overview:
@@ -75,19 +103,18 @@ def with_center(recipe: Recipe, arguments: Namespace, pipeline: Pipeline) -> tup
 
 
 def inputs(arguments: Namespace) -> list[Path]:
-    given = arguments.file, arguments.recipe, arguments.known_mask, arguments.overview
+    given = getattr(arguments, "file", None), arguments.recipe, arguments.known_mask, arguments.overview
     return [Path(path) for path in given if path]
-
-
-def warn(text: str) -> None:
-    print(f"localtomo: warning: {text}", file=sys.stderr)
 
 
 def _warn_of_idle_flags(arguments: Namespace, recipe: Recipe) -> None:
     needs = {
         "air_columns": ("--drift air", recipe.cleaning.drift == "air"),
         "stripe_size": ("--stripes sorting or all", recipe.cleaning.stripes != "off"),
-        "energy": ("--delta-beta", recipe.phase.delta_beta),
+        "energy": (
+            "--delta-beta or a material",
+            recipe.phase.delta_beta or (recipe.known and any(recipe.known.materials)),
+        ),
         "distance": ("--delta-beta", recipe.phase.delta_beta),
         "iterations": ("--method iterative", recipe.correction.method == "iterative"),
         **dict.fromkeys(("view", "value_range", "value_unit"), ("--reconstructed", recipe.slices.reconstructed)),
@@ -100,12 +127,17 @@ def _warn_of_idle_flags(arguments: Namespace, recipe: Recipe) -> None:
             warn(f"--{name.replace('_', '-')} has no effect without {other}.")
 
 
-def _disc(row: str, column: str, radius: str, value: str) -> Shape:
+def _known_disc(row: str, column: str, radius: str, text: str) -> Shape:
+    value, tolerance, material = (None, 0.0, None) if text == UNKNOWN else typed_value(text)
+    return replace(_disc("--known-disc", row, column, radius), value=value, tolerance=tolerance, material=material)
+
+
+def _disc(flag: str, row: str, column: str, radius: str) -> Shape:
     try:
         numbers = float(row), float(column), float(radius)
     except ValueError as error:
-        raise InputError(f"--known-disc takes four numbers, not {row} {column} {radius} {value}.") from error
-    return Shape.disc(*numbers, *((None, 0.0) if value == UNKNOWN else parse_value(value)))
+        raise InputError(f"{flag} starts with three numbers, not {row} {column} {radius}.") from error
+    return Shape.disc(*numbers, None)
 
 
 def _mask(path: Path, rows: int) -> dict[int | None, CompressedPlane]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.materials import MaterialRatio, parse_ratio
 from napari_localtomo.core.options import Options, option
 
 MAX_TILT = 10  # degrees
@@ -100,10 +101,12 @@ class CleanOptions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class PhaseOptions(Options):
-    delta_beta: float | None = option(
+    delta_beta: float | MaterialRatio | None = option(
         None,
         "Phase δ/β",
-        "Retrieve the phase by Paganin's filter, with this δ/β of the sample's material.",
+        "Retrieve the phase by Paganin's filter, with this δ/β, or that of a material such as quartz or CaCO3:2.71.",
+        parse=parse_ratio,
+        worded=MaterialRatio,
         positive=True,
         unset="off",
         rare=True,
@@ -111,7 +114,7 @@ class PhaseOptions(Options):
     energy: float | None = option(
         None,
         "Energy",
-        "Of the beam, in keV, for phase retrieval.",
+        "Of the beam, in keV, for materials and phase retrieval.",
         positive=True,
         unset="from file",
         rare=True,

@@ -17,12 +17,12 @@ from scipy import fft
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
+from napari_localtomo.core.materials import HC, MaterialRatio
 from napari_localtomo.core.progress import Progress, silent
 from napari_localtomo.preprocess.options import DetectorOptions, PhaseOptions, column_range
 from napari_localtomo.preprocess.sinogram import Cleaned
 from napari_localtomo.scans import Scan
 
-_HC = 1.23984198e-3  # keV µm
 _DECAYS = 9  # the kernel ends where it has fallen by e to this power; at 7, pores come out 0.2 % of μ off
 _FADE = 2  # of those decays; an abrupt end would echo the fringes of far rows
 _LEAST_REACH = 8  # rows; the cut at the Nyquist frequency gives even a narrow kernel a tail
@@ -75,13 +75,15 @@ def paganin(scan: Scan, phase: PhaseOptions, detector: DetectorOptions) -> Pagan
             f"Phase retrieval needs the {' and the '.join(missing)}, which the file does not give. "
             f"Set {'them' if len(missing) > 1 else 'it'}, or leave δ/β unset."
         )
-    length = math.sqrt(phase.delta_beta * _HC / energy * distance * 1e3 / (4 * math.pi)) / pixel
+    ratio = phase.delta_beta.at(energy).number if isinstance(phase.delta_beta, MaterialRatio) else phase.delta_beta
+    assert ratio
+    length = math.sqrt(ratio * HC / energy * distance * 1e3 / (4 * math.pi)) / pixel
     kept = column_range("Columns", detector.columns, scan.shape[2])
     width = kept.stop - kept.start
     if not 1e-6 < length < width / 2:
         raise InputError(
             f"Phase retrieval would smooth over {length:.3g} pixels, of {width} columns. "
-            f"Check δ/β ({phase.delta_beta:g}), the energy ({energy:g} keV), the distance ({distance:g} mm) "
+            f"Check δ/β ({ratio:g}), the energy ({energy:g} keV), the distance ({distance:g} mm) "
             f"and the pixel size ({pixel:g} µm)."
         )
     return Paganin(length, scan.shape[1], width)

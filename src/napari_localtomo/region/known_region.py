@@ -1,6 +1,6 @@
 """Ω as the user describes it: shapes and labels with their values, on one detector row or on all."""
 
-import re
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -10,31 +10,18 @@ from skimage.measure import grid_points_in_poly
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
-from napari_localtomo.core.geometry import LARGEST_VALUE
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.core.resources import require_memory
 from napari_localtomo.region.compressed import CompressedPlane
-from napari_localtomo.region.pieces import TOLERANCE, Piece, make_piece, pieces_from_mask
+from napari_localtomo.region.pieces import Piece, make_piece, pieces_from_mask
+from napari_localtomo.region.values import material_value
+from napari_localtomo.region.values import parse_value as parse_value
 
 Point = tuple[float, float]
 Plane = Array | CompressedPlane
 FARTHEST = 1e15
 """Of a vertex, in pixels: far outside any slice, and far from overflowing when it is squared."""
 _BYTES_PER_PIXEL = 32  # of a piece: its row, its column and its value, and a copy on the way
-
-
-def parse_value(text: str) -> tuple[float, float]:
-    """u₀ and its tolerance, from '40', '40 ± 2', '40+-2' or '40 +/- 5%'."""
-    value, *rest = re.split(r"±|\+/?-", text.replace("−", "-"), maxsplit=1)
-    spread = rest[0].strip() if rest else "0"
-    try:
-        number, tolerance = float(value), float(spread.removesuffix("%"))
-    except ValueError:
-        hint = " Use a point for decimals." if "," in text else ""
-        raise InputError(f"u₀ must be a number, or one with a tolerance as in 40 ± 2, not {text!r}.{hint}") from None
-    if not abs(number) < LARGEST_VALUE:
-        raise InputError(f"u₀ must be a finite number, not NaN or infinite: {text!r}.")
-    return number, TOLERANCE.check(tolerance * (abs(number) / 100 if spread.endswith("%") else 1))
 
 
 @dataclass(frozen=True)
@@ -49,15 +36,21 @@ class Shape:
     """The detector row that it was drawn on. None for a shape that holds on all rows."""
     tolerance: float = 0.0
     """The standard deviation of u₀, in its unit."""
+    material: str | None = None
+    """As typed, with any tolerance. The two numbers then follow from it, and are NaN until it is looked up."""
 
     @classmethod
     def disc(cls, row: float, column: float, radius: float, value: float | None, tolerance: float = 0.0) -> "Shape":
         if not ((np.abs([row, column, radius]) < FARTHEST / 2).all() and radius > 0):
-            raise InputError(f"A known disc needs a position and a radius above 0, not {row:g} {column:g} {radius:g}.")
+            raise InputError(f"A disc needs a position and a radius above 0, not {row:g} {column:g} {radius:g}.")
         corners = ((-1, -1), (-1, 1), (1, 1), (1, -1))
         return cls(
             "ellipse", tuple((row + y * radius, column + x * radius) for y, x in corners), value, None, tolerance
         )
+
+    def shifted(self, pixels: float) -> "Shape":
+        """Down and to the right."""
+        return replace(self, vertices=tuple((row + pixels, column + pixels) for row, column in self.vertices))
 
     def box(self, width: int) -> tuple[Array, Array]:
         """The first pixel and the size of the part of a slice of this width that the shape may cover."""
@@ -92,6 +85,13 @@ class DrawnOn:
     def of(cls, grid: SliceGrid) -> "DrawnOn":
         return cls(grid.width, grid.binning, grid.value_unit)
 
+    def require_same_pixels(self, now: "DrawnOn", what: str) -> None:
+        if (self.width, self.binning) != (now.width, now.binning):
+            raise InputError(
+                f"{what} was drawn on a slice of {self.width} pixels binned by {self.binning}, and this one has "
+                f"{now.width} binned by {now.binning}. Use the same columns and binning, or draw it again."
+            )
+
 
 @dataclass(frozen=True, eq=False)
 class KnownRegion:
@@ -106,6 +106,57 @@ class KnownRegion:
     drawn_on: DrawnOn | None = None
     """None for a region that was given for whatever slice it is used on."""
     label_tolerances: Mapping[int, float] = field(default_factory=dict)
+    label_materials: Mapping[int, str] = field(default_factory=dict)
+    energy: float | None = None
+    """In keV: that at which the materials were looked up."""
+
+    @property
+    def materials(self) -> list[str | None]:
+        """In the order of `values`."""
+        return [*(shape.material for shape in self.shapes), *map(self.label_materials.get, self.label_values)]
+
+    def looked_up(self, grid: SliceGrid, energy: float | None) -> "KnownRegion":
+        """With the materials' values at a scan's energy, or at the earlier one if that is not known."""
+        energy, is_same_unit = energy or self.energy, self.drawn_on and self.drawn_on.unit == grid.value_unit
+        # Numbers that still hold are kept, so that newer tables do not change what a recipe gives.
+        has_numbers = is_same_unit and not any(math.isnan(value or 0) for value in self.values)
+        if not any(self.materials) or (energy and has_numbers and math.isclose(energy, self.energy or 0)):
+            return self
+        found = {text: material_value(text, grid, energy) for text in dict.fromkeys(self.materials) if text}
+        shapes = tuple(
+            replace(shape, value=found[shape.material][0], tolerance=found[shape.material][1])
+            if shape.material
+            else shape
+            for shape in self.shapes
+        )
+        labels = {number: found[text] for number, text in self.label_materials.items() if number in self.label_values}
+        return replace(
+            self,
+            shapes=shapes,
+            label_values={**self.label_values, **{number: pair[0] for number, pair in labels.items()}},
+            label_tolerances={**self.label_tolerances, **{number: pair[1] for number, pair in labels.items()}},
+            energy=energy,
+        )
+
+    def recentred(self, width: int) -> "KnownRegion":
+        """At the same places about the axis, on a slice of another width. Planes move by whole pixels."""
+        if not self.drawn_on:
+            return self
+        grown = width - self.drawn_on.width
+
+        def resized(plane: Plane) -> CompressedPlane:
+            first = abs(grown) // 2
+            if grown < 0:
+                return CompressedPlane.of(np.asarray(plane)[first : first + width, first : first + width])
+            return CompressedPlane.of(np.pad(np.asarray(plane), (first, grown - first)))
+
+        return replace(
+            self,
+            shapes=tuple(shape.shifted(grown / 2) for shape in self.shapes),
+            labels={row: resized(plane) for row, plane in self.labels.items()},
+            value_image=None if self.value_image is None else resized(self.value_image),
+            drawn_on=replace(self.drawn_on, width=width),
+        )
 
     def on(self, row: int) -> "KnownRegion":
         """The part that holds on one detector row."""
@@ -138,16 +189,11 @@ class KnownRegion:
     def check_against(self, grid: SliceGrid) -> None:
         """Refuse a slice on which the coordinates or the values would mean something else."""
         drawn, now = self.drawn_on, DrawnOn.of(grid)
-        if drawn and (drawn.width, drawn.binning) != (now.width, now.binning):
-            raise InputError(
-                f"Ω was drawn on a slice of {drawn.width} pixels binned by {drawn.binning}, and this one has "
-                f"{now.width} binned by {now.binning}. Use the same columns and binning, or draw Ω again."
-            )
-        if (
-            drawn
-            and drawn.unit != now.unit
-            and (any(self.values) or any(self.tolerances) or self.value_image is not None)
-        ):
+        if drawn:
+            drawn.require_same_pixels(now, "Ω")
+        typed = zip(self.values, self.tolerances, self.materials, strict=True)
+        has_numbers = any((value or tolerance) and not material for value, tolerance, material in typed)
+        if drawn and drawn.unit != now.unit and (has_numbers or self.value_image is not None):
             raise InputError(
                 f"The values of Ω are in {drawn.unit}, and this slice is in {now.unit}. "
                 "Use the same pixel size as when they were typed, or give them again."
@@ -188,7 +234,7 @@ class KnownRegion:
     def same_as(self, other: "KnownRegion | None") -> bool:
         if other is None or (self.shapes, self.label_values) != (other.shapes, other.label_values):
             return False
-        if self.tolerances != other.tolerances:
+        if (self.tolerances, self.materials) != (other.tolerances, other.materials):
             return False
         if set(self.labels) != set(other.labels) or (self.value_image is None) != (other.value_image is None):
             return False

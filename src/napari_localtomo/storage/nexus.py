@@ -110,6 +110,7 @@ def write_nexus(path: Path, saved: SliceResult) -> None:
             "overview": result.overview and asdict(result.overview),
             "sinogram_notes": prepared.notes,
             "scan_rows": saved.raw.rows,
+            "scan_energy": saved.raw.energy,
             "scan_summary": saved.raw.summary,
             "scan_paths": [str(source) for source in saved.raw.paths],
         }
@@ -173,7 +174,9 @@ def read_nexus(path: Path) -> SliceResult:
         )
         paths = (path, *map(Path, report["scan_paths"]))
         findings = tuple(Finding(**finding) for finding in report.get("findings", ()))
-        raw = RawRow(row, report["scan_rows"], source, report["scan_summary"], paths, {}, findings)
+        raw = RawRow(
+            row, report["scan_rows"], source, report["scan_summary"], paths, {}, findings, report.get("scan_energy")
+        )
     pieces = within_view(recipe.known.pieces(grid, raw.row), geometry) if recipe.known else []
     fbp = prepared.image if isinstance(prepared, PreparedSlice) else correction.fbp
     return SliceResult(recipe, raw, prepared, fbp, correction.backend, findings, pieces, correction)

@@ -1,9 +1,10 @@
 """Recipes as JSON. Reading one builds plain data, and executes nothing."""
 
 import json
+import math
 import re
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from napari_localtomo.core.options import Option, Options, brief
 from napari_localtomo.core.resources import MAX_COLUMNS, require_memory
 from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.known_region import FARTHEST, DrawnOn, KnownRegion, Shape
+from napari_localtomo.region.measuring import SMOOTHING, THRESHOLD, Area, Measuring
 from napari_localtomo.region.pieces import TOLERANCE
 from napari_localtomo.scans.own_files import SOFTWARE
 from napari_localtomo.scans.patterns import matching_paths
@@ -28,6 +30,10 @@ _VERTEX = Option("A vertex", "", parts=("row", "column"), minimum=-FARTHEST, max
 _KIND = Option("A shape's kind", "", str, choices=("ellipse", "polygon"))
 _COUNT = Option("A size or a label", "", int)
 _TEXT = Option("A path or a unit", "", str)
+_NAME = Option("A name or a material", "", str)
+_ENERGY = Option("The energy", "", positive=True)
+_ENTRIES = ("format", "version", "software", "source", "row", "known_region", "measuring")
+_OF_LABELS = ("label_values", "label_tolerances", "label_materials", "labels")
 _NUMBERS = re.compile(r"\[\n[-+\d.e,\s]*\]")
 # The limits leave room for dozens of shapes, or a thousand vertices, on each row of a 2048³ scan.
 _MAX_ITEMS, _BYTES_PER_ITEM = 10_000_000, 100  # in the whole text, and of each once it is parsed
@@ -46,6 +52,7 @@ def recipe_to_text(recipe: Recipe) -> str:
         "row": recipe.row,
         **{name: _section_to_json(getattr(recipe, name)) for name in SECTIONS},
         "known_region": recipe.known and _region_to_json(recipe.known),
+        "measuring": _measuring_to_json(recipe.measuring),
     }
     text = json.dumps(document, indent=2, allow_nan=False)
     # A vertex reads better on one line. JSON strings hold no raw newline, so none of them can match.
@@ -59,7 +66,7 @@ def recipe_from_text(text: str | bytes, name: str) -> Recipe:
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise InputError("it is JSON, but not one of our recipes. Save a recipe from the panel.")
         require_version(_COUNT.check(document["version"]), VERSION, "it")
-        _only(document, {"format", "version", "software", "source", "row", "known_region", *SECTIONS}, "the recipe")
+        _only(document, {*_ENTRIES, *SECTIONS}, "the recipe")
         sections: dict[str, Any] = {
             part: section(**_only(document.get(part, {}), set(section.described()), part))
             for part, section in SECTIONS.items()
@@ -67,7 +74,11 @@ def recipe_from_text(text: str | bytes, name: str) -> Recipe:
         source, region = document.get("source"), document["known_region"]
         known = None if region is None else _region_from_json(region)
         return Recipe(
-            source=source and Path(_TEXT.check(source)), row=_maybe(_ROW, document.get("row")), known=known, **sections
+            source=source and Path(_TEXT.check(source)),
+            row=_maybe(_ROW, document.get("row")),
+            known=known,
+            measuring=_measuring_from_json(document.get("measuring", {})),
+            **sections,
         )
     except InputError as error:
         raise InputError(f"The recipe in {name} cannot be used: {error}") from error
@@ -101,14 +112,53 @@ def _region_to_json(known: KnownRegion) -> dict[str, Any]:
     return {
         "drawn_on": known.drawn_on and asdict(known.drawn_on),
         "shapes": [
-            {"kind": s.kind, "value": s.value, "tolerance": s.tolerance, "row": s.row, "vertices": s.vertices}
+            {"value": _number(s.value), "tolerance": s.tolerance, "material": s.material, **_outline_to_json(s)}
             for s in known.shapes
         ],
-        "label_values": {str(number): value for number, value in known.label_values.items()},
+        "energy": known.energy,
+        "label_materials": {str(number): text for number, text in known.label_materials.items()},
+        "label_values": {str(number): _number(value) for number, value in known.label_values.items()},
         "label_tolerances": {str(number): value for number, value in known.label_tolerances.items()},
         "labels": [{"row": row, **CompressedPlane.of(plane).to_json()} for row, plane in known.labels.items()],
         "value_image": None if known.value_image is None else _values_on_region(known).to_json(),
     }
+
+
+def _number(value: float | None) -> float | None:
+    """A material that has not been looked up has none yet."""
+    return None if value is None or math.isnan(value) else value
+
+
+def _outline_to_json(shape: Shape) -> dict[str, Any]:
+    return {"kind": shape.kind, "row": shape.row, "vertices": shape.vertices}
+
+
+def _measuring_to_json(measuring: Measuring) -> dict[str, Any]:
+    return {
+        "drawn_on": measuring.drawn_on and asdict(measuring.drawn_on),
+        "areas": [{"name": area.name, **_outline_to_json(area.shape)} for area in measuring.areas],
+        "threshold": measuring.threshold,
+        "smoothing": measuring.smoothing,
+    }
+
+
+def _measuring_from_json(entry: dict[str, Any]) -> Measuring:
+    areas = _only(entry, {"drawn_on", "areas", "threshold", "smoothing"}, "measuring").get("areas", ())
+    _require_few_shapes(areas)
+    for area in areas:
+        _only(area, {"name", "kind", "row", "vertices"}, "an area")
+    return Measuring(
+        tuple(Area(_NAME.check(area["name"]), _outline_from_json(area)) for area in areas),
+        _maybe(THRESHOLD, entry.get("threshold")),
+        SMOOTHING.check(entry.get("smoothing", 0)),
+        _drawn_on_from_json(entry.get("drawn_on")),
+    )
+
+
+def _drawn_on_from_json(drawn: dict[str, Any] | None) -> DrawnOn | None:
+    if not drawn:
+        return None
+    return DrawnOn(_COUNT.check(drawn["width"]), _COUNT.check(drawn["binning"]), _TEXT.check(drawn["unit"]))
 
 
 def _values_on_region(known: KnownRegion) -> CompressedPlane:
@@ -123,20 +173,22 @@ def _values_on_region(known: KnownRegion) -> CompressedPlane:
 
 
 def _region_from_json(region: dict[str, Any]) -> KnownRegion:
-    _only(region, {"drawn_on", "shapes", "label_values", "label_tolerances", "labels", "value_image"}, "known_region")
-    drawn, image = region.get("drawn_on"), region.get("value_image")
+    _only(region, {"drawn_on", "shapes", "energy", "value_image", *_OF_LABELS}, "known_region")
+    image, materials = region.get("value_image"), region.get("label_materials", {})
     shapes, planes = region.get("shapes", ()), region.get("labels", ())
     values, tolerances = region.get("label_values", {}), region.get("label_tolerances", {})
     _require_few_shapes(shapes)
     _at_most(len(planes), MAX_COLUMNS, "planes of labels")
-    _at_most(max(len(values), len(tolerances)), _MAX_LABELS, "labels")
+    _at_most(max(len(values), len(tolerances), len(materials)), _MAX_LABELS, "labels")
     known = KnownRegion(
         tuple(_shape_from_json(shape) for shape in shapes),
         {_maybe(_ROW, plane["row"]): CompressedPlane.from_json(plane, "iu") for plane in planes},
-        {int(number): _maybe(_VALUE, value) for number, value in values.items()},
+        {int(number): _value(value, materials.get(number)) for number, value in values.items()},
         image and CompressedPlane.from_json(image, "f"),
-        drawn and DrawnOn(_COUNT.check(drawn["width"]), _COUNT.check(drawn["binning"]), _TEXT.check(drawn["unit"])),
+        _drawn_on_from_json(region.get("drawn_on")),
         {int(number): TOLERANCE.check(value) for number, value in tolerances.items()},
+        {int(number): _NAME.check(text) for number, text in materials.items()},
+        _maybe(_ENERGY, region.get("energy")),
     )
     if known.drawn_on:
         known.require_within(known.drawn_on.width)
@@ -170,12 +222,22 @@ def _at_most(count: int, limit: int, what: str) -> None:
 
 
 def _shape_from_json(shape: dict[str, Any]) -> Shape:
-    _only(shape, {"kind", "value", "tolerance", "row", "vertices"}, "a shape")
+    _only(shape, {"kind", "value", "tolerance", "material", "row", "vertices"}, "a shape")
+    material, tolerance = _maybe(_NAME, shape.get("material")), TOLERANCE.check(shape.get("tolerance", 0))
+    return replace(
+        _outline_from_json(shape), value=_value(shape["value"], material), tolerance=tolerance, material=material
+    )
+
+
+def _value(value: Any, material: str | None) -> float | None:
+    return math.nan if material and value is None else _maybe(_VALUE, value)
+
+
+def _outline_from_json(shape: dict[str, Any]) -> Shape:
     kind, vertices = _KIND.check(shape["kind"]), tuple(_VERTEX.check(vertex) for vertex in shape["vertices"])
     if len(vertices) < 3 or (kind == "ellipse" and len(vertices) != 4):
         raise InputError("a polygon has at least 3 vertices, and an ellipse the 4 corners of its box.")
-    value, tolerance = _maybe(_VALUE, shape["value"]), TOLERANCE.check(shape.get("tolerance", 0))
-    return Shape(kind, vertices, value, _maybe(_ROW, shape.get("row")), tolerance)
+    return Shape(kind, vertices, None, _maybe(_ROW, shape.get("row")))
 
 
 def _maybe(option: Option, value: Any) -> Any:

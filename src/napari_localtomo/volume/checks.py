@@ -59,7 +59,7 @@ def checked_grid(scan: Scan | SliceStack, recipe: Recipe, *, local: bool) -> Sli
         grid = lay_out(scan, recipe.detector).grid
         geometry = Geometry(scan.angles, grid.width, grid.middle, grid.radius)
         check_method(geometry, recipe.correction.in_pixels(grid), has_overview=bool(recipe.overview.overview))
-    if known := recipe.known:
+    if known := recipe.looked_up(grid, scan.energy).known:
         for key in {shape.row or 0 for shape in known.shapes} | {next(iter(known.labels), 0) or 0}:
             require_in_view(known.pieces(grid, key), geometry)
     return grid

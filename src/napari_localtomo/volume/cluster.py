@@ -12,9 +12,8 @@ from distributed import Client, Future, KilledWorker
 from napari_localtomo import __version__
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.volume.cluster_worker import STOPPED, perform_remotely
-from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.reconstruction import Tick
-from napari_localtomo.volume.tasks import Task
+from napari_localtomo.volume.tasks import Task, Work
 
 _CONNECT_SECONDS = 10
 _TICK_SECONDS = 0.1  # between ticks while no task ends, which is how soon a run can be cancelled
@@ -34,7 +33,7 @@ def connect(address: str) -> Client:
 
 
 class Cluster:
-    def __init__(self, client: Client, job: Job, say: Callable[[str], None]) -> None:
+    def __init__(self, client: Client, job: Work, say: Callable[[str], None]) -> None:
         self._client, self._say, self._said = client, say, ""
         self._waiting = f"Waiting for workers to join the scheduler at {client.scheduler.address}"
         # A task's result, unlike scattered data, is made again when the worker that held it is lost.
@@ -107,5 +106,5 @@ class Cluster:
             self._say(text)
 
 
-def _same(job: Job) -> Job:
+def _same(job: Work) -> Work:
     return job

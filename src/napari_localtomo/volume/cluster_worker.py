@@ -11,8 +11,7 @@ from distributed.utils import sync
 from napari_localtomo import __version__
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.recon.projectors import gpus
-from napari_localtomo.volume.job import Job
-from napari_localtomo.volume.tasks import perform
+from napari_localtomo.volume.tasks import Work, perform
 
 STOPPED = "localtomo-stopped"
 """The metadata that names the batches whose tasks are to end."""
@@ -22,7 +21,7 @@ _ALLOCATION = ("SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "CUDA_VISIBLE_DEVICES")
 """Two jobs on one computer have different GPUs, and both count theirs from 0."""
 
 
-def perform_remotely(stage: Callable[..., None], rows: list[int], *, job: Job, batch: str, version: str) -> None:
+def perform_remotely(stage: Callable[..., None], rows: list[int], *, job: Work, batch: str, version: str) -> None:
     if version != __version__:
         raise InputError(f"A worker has napari-localtomo {__version__}, not {version}. Install the same on all.")
     if not job.folder.is_dir():

@@ -8,9 +8,8 @@ from functools import partial
 
 import dask
 
-from napari_localtomo.volume.job import Job
 from napari_localtomo.volume.reconstruction import Tick
-from napari_localtomo.volume.tasks import Task, perform
+from napari_localtomo.volume.tasks import Task, Work, perform
 
 __all__ = ["Engine", "Task", "cluster_engine", "local_engine"]
 
@@ -19,7 +18,7 @@ Engine = Callable[[Sequence[Task], Tick], None]
 
 
 @contextmanager
-def local_engine(job: Job, workers: int) -> Iterator[Engine]:
+def local_engine(job: Work, workers: int) -> Iterator[Engine]:
     def run(tasks: Sequence[Task], tick: Tick) -> None:
         stop, running = threading.Event(), [threading.Lock() for _ in tasks]
 
@@ -42,7 +41,7 @@ def local_engine(job: Job, workers: int) -> Iterator[Engine]:
 
 
 @contextmanager
-def cluster_engine(job: Job, address: str, say: Callable[[str], None] = lambda text: None) -> Iterator[Engine]:
+def cluster_engine(job: Work, address: str, say: Callable[[str], None] = lambda text: None) -> Iterator[Engine]:
     """`say` is given a text to show while the scheduler has no workers, and "" when that is over. A tick follows."""
     from napari_localtomo.volume.cluster import Cluster, connect
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.files import checksum
 from napari_localtomo.overview.source import Overview
+from napari_localtomo.region.measuring import Measuring
 from napari_localtomo.scans import Scan
 from napari_localtomo.scans.defects import spread
 from napari_localtomo.storage.recipes import recipe_to_text
@@ -47,9 +48,8 @@ def fingerprint(recipe: Recipe, scan: Scan | SliceStack, overview: Overview | No
 
     Backends agree, so a run that began on one may end on another.
     """
-    settings = recipe_to_text(
-        replace(recipe, row=recipe.row if overview else None, fbp=replace(recipe.fbp, backend="auto"))
-    )
+    fbp, row = replace(recipe.fbp, backend="auto"), recipe.row if overview else None
+    settings = recipe_to_text(replace(recipe, row=row, fbp=fbp, measuring=Measuring()))
     digest = hashlib.sha256((settings + json.dumps([[path.name for path in scan.paths], stamped, scan.shape])).encode())
     for row in () if recipe.source else range(scan.shape[1]):  # an array has no date to go by
         with suppress(InputError):  # the run reports a bad row

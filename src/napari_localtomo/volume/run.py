@@ -60,10 +60,12 @@ def correct_volume(
     stamped = stamps(paths)
     rows, read = chosen_rows(scan, recipe)
     grid = checked_grid(scan, recipe, local=scheduler is None)
+    findings = (*(scan.findings if findings is None else findings), *recipe.energy_findings(scan.energy))
+    recipe = recipe.looked_up(grid, scan.energy)
     recipe = replace(
         recipe, source=pipeline.path, known=recipe.known and replace(recipe.known, drawn_on=DrawnOn.of(grid))
     )
-    warnings = [finding.text for finding in (scan.findings if findings is None else findings) if finding.warning]
+    warnings = list(dict.fromkeys(finding.text for finding in findings if finding.warning))
     digest, inputs = fingerprint(recipe, scan, overview, stamped), [*inputs, *paths]
     try:
         finished = None if overwrite else _earlier(output, digest)

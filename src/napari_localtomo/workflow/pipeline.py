@@ -242,6 +242,8 @@ class Pipeline:
 
     def correct(self, recipe: Recipe, progress: Progress = silent) -> SliceResult:
         raw, prepared = self.prepare(recipe, portion(progress, 0, 0.1))
+        given, recipe = recipe, recipe.looked_up(prepared.grid, raw.energy)
+        measuring, unfit = recipe.measuring.if_fitting(prepared.grid)
         drawn = recipe.known.pieces(prepared.grid, raw.row) if recipe.known else []
         has_overview = bool(recipe.overview.overview)
         if recipe.known and not drawn and not has_overview:
@@ -268,7 +270,9 @@ class Pipeline:
         known = recipe.known and replace(recipe.known, drawn_on=DrawnOn.of(prepared.grid))
         if located:
             result = replace(result, raw=replace(raw, paths=(*raw.paths, *self.overview(recipe).paths)))
-        return replace(result, recipe=replace(result.recipe, known=known), pieces=pieces, correction=correction)
+        recipe = replace(result.recipe, known=known, measuring=measuring)
+        findings = tuple(dict.fromkeys((*result.findings, *given.energy_findings(raw.energy), *unfit)))
+        return replace(result, recipe=recipe, findings=findings, pieces=pieces, correction=correction)
 
     def similar(self, recipe: Recipe, name: str, progress: Progress = silent) -> Mask:
         """The other areas of the same material as the named piece of Ω."""

@@ -11,6 +11,7 @@ from napari_localtomo.methods.correction import Correction
 from napari_localtomo.preprocess.sinogram import PreparedSinogram
 from napari_localtomo.preprocess.slices import PreparedSlice
 from napari_localtomo.region.pieces import Piece
+from napari_localtomo.region.verdicts import describe_verdict
 from napari_localtomo.workflow.recipe import Recipe
 
 
@@ -52,10 +53,23 @@ class SliceResult:
         return self.prepared.grid
 
     @property
+    def scan_name(self) -> str:
+        return self.recipe.source.stem if self.recipe.source else "image"
+
+    @property
     def warnings(self) -> list[str]:
         """Whatever makes the values doubtful, in the data or in their correction."""
         notes = self.correction.notes if self.correction else ()
         return [found.text for found in self.findings if found.warning] + [n for n in notes if isinstance(n, Doubt)]
+
+    @property
+    def doubts(self) -> list[str]:
+        """The warnings, and all else to know before quoting a number: flagged pieces of Ω, and an unfixed level."""
+        result, grid = self.correction, self.grid
+        assert result is not None
+        flagged = [describe_verdict(one, grid.per_pixel, grid.value_unit) for one in result.verdicts if one.flag]
+        unfixed = [] if result.quantitative else ["No known value fixes the level, so the values are not quantitative."]
+        return [*self.warnings, *flagged, *unfixed]
 
     def describe(self) -> str:
         """One line on how the slice was corrected."""

@@ -22,6 +22,8 @@ class Rescaling:
 class SliceStack:
     """It stands where a `Scan` would, and its slices are the rows. The field of view is the middle slice's."""
 
+    energy = None
+
     def __init__(self, slices: Slices, options: SliceOptions, pixel_size: float | None) -> None:
         self._slices, self.paths, self.summary = slices, slices.paths, slices.summary
         self.findings: tuple[Finding, ...] = slices.findings

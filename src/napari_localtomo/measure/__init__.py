@@ -1,0 +1,1 @@
+"""Numbers to quote from a corrected slice, each with its error."""

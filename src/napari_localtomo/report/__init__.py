@@ -1,0 +1,1 @@
+"""A corrected slice as one HTML page that needs no other file."""

@@ -1,0 +1,1 @@
+"""One recipe over many scans, with one table of measurements."""
