@@ -2,6 +2,9 @@
 
 import math
 import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import lru_cache
@@ -25,6 +28,14 @@ _OTHER_NAMES = {
 _HYDRATE = re.compile(r"[.·*]\d*\(?H2O")
 _RATIO = re.compile(r"(.+?)\s*=\s*(\S+) at (\S+) keV")
 _HOW = "Give a name such as water, or a formula and its density in g/cm³, such as CaCO3:2.71."
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def _tables() -> Iterator[None]:
+    """xraydb has one database session for all threads, which two must not use at once."""
+    with _LOCK:
+        yield
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class Material:
     density: float
     """In g/cm³."""
 
+    @_tables()
     def attenuation(self, energy: float) -> float:
         """μ in 1/cm at an energy in keV, scattering included."""
         import xraydb
@@ -43,6 +55,7 @@ class Material:
         total = sum(mass * xraydb.mu_elam(name, 1e3 * float(energy)) for name, mass in masses.items())
         return float(self.density * total / sum(masses.values()))
 
+    @_tables()
     def delta_beta(self, energy: float) -> float:
         """With β = μλ / 4π from the whole attenuation, since that is what dims the beam in Paganin's equation."""
         import xraydb
@@ -58,6 +71,7 @@ def is_material(text: str) -> bool:
 
 
 @lru_cache(maxsize=256)
+@_tables()
 def parse_material(text: str) -> Material:
     """From 'water', 'H2O:1.0' or 'PMMA:1.19'. An element's symbol alone has its usual density."""
     import xraydb  # it takes half a second, which only those who name a material should pay
