@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere.
 
-A page's examples run in their order, in a folder with a generated `scan.h5` of 96 columns x 8 rows and a `recipe.json`.
+A page's examples run in their order, in a folder with a `recipe.json`, and a generated `scan.h5` and `later.h5` of 96
+columns x 8 rows.
 """
 
 import re
@@ -47,7 +48,7 @@ def run_command(arguments, measured):
         return
     if arguments[0] == "gui" or getattr(parsed, "scheduler", None):
         return
-    if not parsed.file.exists():
+    if arguments[0] != "series" and not parsed.file.exists():
         assert parsed.file.name in ("tooth.h5", "dendrite-local.tif"), f"No earlier example makes {parsed.file}."
         arguments[arguments.index(str(parsed.file))] = str(measured(parsed.file.name))
     assert main(arguments) == 0, arguments
@@ -58,6 +59,7 @@ def run_command(arguments, measured):
 def test_the_examples_run(page, tmp_path, monkeypatch, measured):
     monkeypatch.chdir(tmp_path)
     write_scan(tmp_path / "scan.h5", rows=8)
+    write_scan(tmp_path / "later.h5", rows=8, center=46)
     save_recipe(tmp_path / "recipe.json", Recipe(known=KnownRegion((Shape.disc(29.5, 33.5, 8, 0),))))
     names = {}
     for example in examples(page):

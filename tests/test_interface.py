@@ -59,11 +59,14 @@ CHOICES = {
 }
 RUN = "row output overwrite recipe known_disc known_mask known_value reading cleaning phase detector fbp correction"
 RUN += " slices overview"
+MEASURING = "measure_disc threshold smoothing"
 FLAGS = {
     "gui": "",
     "gpu": "size",
     "info": "row reading slices",
-    "correct": f"{RUN} unconstrained",
+    "correct": f"{RUN} {MEASURING} unconstrained report measurements",
+    "series": f"{RUN} {MEASURING} volume volumes scheduler workers",
+    "report": f"output overwrite {MEASURING} measurements",
     "volume": f"{RUN} volume scheduler workers",
 }
 

@@ -42,7 +42,7 @@ def series(arguments: Namespace) -> int:
         return 130
     for scan in scans:
         if scan.failure:
-            print(f"localtomo: {scan.scan} failed: {scan.failure}", file=sys.stderr)
+            print(f"localtomo: {scan.source} failed: {scan.failure}", file=sys.stderr)
         for warning in scan.warnings:
             warn(f"{scan.scan}: {warning}")
     done = sum(not scan.failure for scan in scans)

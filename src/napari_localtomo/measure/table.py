@@ -24,6 +24,7 @@ class Measured:
     """All that was measured on one scan."""
 
     scan: str
+    source: Path | None = None
     unit: str = ""
     row: int | None = None
     """None where the phase fraction is a volume's."""

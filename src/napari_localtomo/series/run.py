@@ -69,7 +69,7 @@ def correct_series(
                 if volumes and record.is_done:
                     engine = {"scheduler": scheduler, "workers": workers, "inputs": inputs, "layers": layers}
                     record = _correct_volume(job, name, source, record, overwrite, portion(said, 0, 0.9), engine)
-                measured.append(_measure(job, name, record, reference, portion(said, 0.9, 1)))
+                measured.append(replace(_measure(job, name, record, reference, portion(said, 0.9, 1)), source=source))
             kept = [_measure(job, name, record, reference, portion(progress, 1, 1)) for name, record in earlier]
             save_measurements(job.output / TABLE, [*(scan for scan in kept if not scan.failure), *measured])
     except OSError as error:
