@@ -38,7 +38,7 @@ class Watch:
         self.drawing += time.perf_counter() - self._since
 
     def __call__(self, action):
-        """The longest stall with and without drawing, and the time until the worker was last busy."""
+        """The longest stall with and without drawing, and the time until a worker was last busy."""
         loop, timer, stalls = QEventLoop(), QTimer(interval=5), []
         start = last = busy = time.perf_counter()
 
@@ -47,7 +47,7 @@ class Watch:
             now = time.perf_counter()
             stalls.append((now - last, now - last - self.drawing))
             last, self.drawing = now, 0.0
-            busy = now if self.panel.workspace.worker.busy or len(stalls) < 3 else busy
+            busy = now if self.panel.workspace.busy or len(stalls) < 3 else busy
             if now - busy > 0.6 and not self.panel.display.busy and stalls[-1][0] < 0.02:
                 loop.quit()
 
@@ -68,7 +68,9 @@ def census(viewer):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--columns", type=int, default=2048)
-    columns = parser.parse_args().columns
+    parser.add_argument("--no-leaks", action="store_true", help="leave out the fifty runs")
+    arguments = parser.parse_args()
+    columns = arguments.columns
     sample, viewer = porous_sample(columns, columns * 1800 // 2048), napari.Viewer()
     panel = viewer.window.add_plugin_dock_widget("napari-localtomo")[1].controls
     watch, shapes = Watch(viewer, panel), panel.display.shapes
@@ -80,6 +82,14 @@ def main():
 
     def move(layer):
         layer.data = [vertices + 3 for vertices in layer.data]
+
+    def drag_threshold(steps=30):
+        """As a mouse would, with an event every 16 ms."""
+        line = panel.threshold.plot.line
+        line.setValue(1.01 * line.value())
+        line.sigDragged.emit(line)
+        if steps:
+            QTimer.singleShot(16, partial(drag_threshold, steps - 1))
 
     with tempfile.TemporaryDirectory() as folder:
         tifffile.imwrite(path := Path(folder) / "scan.tif", sample.sinogram)
@@ -93,12 +103,18 @@ def main():
             "Move the profile lines": lambda: move(viewer.layers["Profile lines"]),
             "Flip": panel.compare.flip.native.click,
             "Find similar": panel.region.similar.native.click,
+            "Open the Measure tab": lambda: panel.pages.turn_to("Measure"),
+            "Measure an area": lambda: panel.display.areas.layer.add_ellipses(
+                np.array([[columns / 2] * 2, [200, 200]])
+            ),
+            "Suggest a threshold": panel.threshold.suggest.native.click,
+            "Drag it, 30 steps": drag_threshold,
             "Save": lambda: save_result(panel.workspace, Path(folder) / "result.h5"),
         }
         print("| Action | Longest stall (s) | Without drawing (s) | Done after (s) |\n|---|---:|---:|---:|")
         for name, action in actions.items():
             print(f"| {name} |", " | ".join(f"{seconds:.2f}" for seconds in watch(action)), "|", flush=True)
-        for run in range(65):
+        for run in range(0 if arguments.no_leaks else 65):
             if run == 15:  # by then the caches, which are bounded, are full
                 print("\nBefore fifty runs:", census(viewer))
             watch(partial(panel.workspace.enter, ("correction", "extended_size"), str(2 * columns + 2 * run)))

@@ -38,7 +38,7 @@ def test_from_a_dropped_file_to_a_saved_slice(user):
     assert ("120 views" in user.controls.data.account.value, user.names) == (True, ["Sinogram"])
     assert user.controls.fbp.sweep.enabled
     user.press(user.controls.fbp.button)
-    assert "96 x 96 on " in user.controls.fbp.note.value
+    assert "96 pixels wide" in user.controls.fbp.note.value
     assert user.viewer.layers.selection.active.mode == "add_ellipse"
     user.draw(-18, -14, 8)
     user.press(user.controls.correct.button)
@@ -107,10 +107,10 @@ def test_the_next_scan_is_asked_about_starts_clean_and_offers_the_last_settings(
         "The corrected slice (scan.tif) is not saved. Open next.h5?",
     )
     user.press(controls.discard)
-    assert [name.split(":")[0] for name in user.names if name != "Sinogram"] == ["Kept"]
+    assert [name for name in user.names if name != "Sinogram"] == ["Kept: scan, direct method"]
     assert ("Profiles" in user.viewer.window.dock_widgets, user.field("pixel_size").box.value) == (False, "")
     user.press(controls.data.same_settings)
-    assert (user.field("pixel_size").box.value, controls.region.table.parts) == ("2.5", [])
+    assert (user.field("pixel_size").box.value, controls.region.table.items) == ("2.5", [])
     assert user.viewer.layers.selection.active.mode == "add_ellipse"
 
 
@@ -142,7 +142,7 @@ def test_fields_show_what_the_file_has_what_is_missing_and_what_is_mistyped(user
         file["measurement/instrument/monochromator/energy"] = 25.0
         file["measurement/instrument/monochromator/energy"].attrs["units"] = "keV"
     user.open(path)
-    assert "25 keV" in user.field("energy").box.native.placeholderText()
+    assert user.field("energy").box.native.placeholderText() == "25"
     user.set("sigma", "1,5")
     user.press(user.controls.correct.button)
     assert ("point for decimals" in user.message, user.field("sigma").box.value) == (True, "1,5")

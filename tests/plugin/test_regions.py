@@ -41,18 +41,17 @@ def test_the_table_gives_statistics_and_refuses_a_value_that_is_no_number(user):
     user.fbp()
     user.draw(-18, -14, 8)
     values = user.layer("Padded FBP").data[disc(96, 8, -18, -14)]
-    assert user.cell(0, "px") == str(len(values))
-    mean, spread = map(float, user.cell(0, "FBP").split("±"))
-    assert (mean, spread) == (pytest.approx(values.mean(), rel=0.005), pytest.approx(values.std(), rel=0.35))
+    assert float(user.cell(0, "FBP")) == pytest.approx(values.mean(), rel=0.005)
+    assert user.item(0, "FBP").toolTip().startswith(f"{len(values)} pixels")
     user.type_value(0, "0.5")
-    for text in ("air", "nan"):
+    for text in ("cheese", "nan"):
         user.type_value(0, text)
         assert (text in user.message, user.cell(0, "u₀")) == (True, "0.5")
     user.set("pixel_size", 2.5)
-    assert user.cell(0, "u₀ 1/cm") == "2000"
+    assert user.cell(0, "u₀ (1/cm)") == "2000"
     user.type_value(0, "40")
     user.set("pixel_size", "")
-    assert user.cell(0, "u₀ 1/px") == "40 /cm"
+    assert user.cell(0, "u₀ (1/px)") == "40 /cm"
 
 
 def test_a_wrong_value_is_flagged_an_unknown_one_measured_and_a_covered_one_not_used(user):
@@ -61,14 +60,14 @@ def test_a_wrong_value_is_flagged_an_unknown_one_measured_and_a_covered_one_not_
     user.draw(-10, 20, 7)
     assert "Shape 3" in user.controls.region.note.value
     assert "contradicts" in user.controls.region.note.value
-    assert [user.cell(line, "Check").startswith("⚠") for line in range(3)] == [False, False, True]
-    user.tick(2, "?")
+    assert [user.cell(line, "Predicted").startswith("⚠") for line in range(3)] == [False, False, True]
+    user.tick(2, "uniform")
     user.settle()
     assert user.cell(2, "u₀") == "unknown"
-    assert float(user.cell(2, "Check")) == pytest.approx(0.01, rel=0.01)
+    assert float(user.cell(2, "Corrected")) == pytest.approx(0.01, rel=0.01)
     assert "Shape 3 measures" in user.controls.region.note.value
     user.draw(20, 16, 7.5)
-    assert user.cell(1, "Check") == "not used"
+    assert user.cell(1, "Predicted") == "not used"
 
 
 def test_a_stray_click_is_dropped_a_line_is_refused_and_a_layers_transform_is_heeded(user):

@@ -27,7 +27,7 @@ def test_each_row_shows_its_own_region_and_one_without_any_its_fbp_to_draw_on(us
     assert "Drawn on rows: 3" in user.controls.region.note.value
     user.draw(20, 16, 6)
     assert ("Corrected" in user.visible, user.workspace.corrected.result.recipe.row) == (True, 0)
-    user.tick(0, "↕")
+    user.tick(0, "rows")
     go_to(user, 3)
     assert (user.layer("Known region").nshapes, user.layer("Similar regions").data[67, 63]) == (2, 1)
     assert (user.workspace.corrected.result.recipe.row, user.workspace.stale) == (3, False)
@@ -39,10 +39,10 @@ def test_a_3d_labels_layer_gives_a_volume_that_opens_lazily(user):
     labels[0] = disc(96, 8, -18, -14)
     user.display.labels.chooser.choose(user.viewer.add_labels(labels))
     user.settle()
-    assert (user.viewer.dims.point[0], user.controls.region.table.parts) == (3, [])
+    assert (user.viewer.dims.point[0], user.controls.region.table.items) == (3, [])
     user.viewer.dims.set_point(0, 0)
     user.settle()
-    assert (user.workspace.slice.raw.row, user.cell(0, "px")) == (0, str(labels.sum()))
+    assert (user.workspace.slice.raw.row, user.item(0, "FBP").toolTip().split()[0]) == (0, str(labels.sum()))
     user.controls.volume.run(user.folder / "out.zarr")
     user.settle()
     assert user.controls.volume.note.value == "Wrote out.zarr."

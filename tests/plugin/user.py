@@ -83,10 +83,13 @@ class User:
         if field.box is None:
             field.widget.value = value
         else:
-            field.box.native.setText(str(value))
-            QTest.keyClick(field.box.native, Qt.Key.Key_Return)
+            self.enter(field.box, value)
         if wait:
             self.settle()
+
+    def enter(self, box, value):
+        box.native.setText(str(value))
+        QTest.keyClick(box.native, Qt.Key.Key_Return)
 
     def open(self, path=None):
         self.controls.data.open_path(path or self.path)
@@ -109,19 +112,34 @@ class User:
         self.press(self.controls.correct.button)
         assert self.message == ""
 
-    def item(self, line, heading):
-        table = self.controls.region.table.native
+    def draw_area(self, y, x, radius, wait=True):
+        """An ellipse to measure, at this offset from the axis."""
+        self.press(self.controls.areas.tools[0], wait=False)
+        middle = self.workspace.grid.middle
+        self.display.areas.layer.add_ellipses(np.array([[middle + y, middle + x], [radius, radius]]))
+        if wait:
+            self.settle()
+
+    def turn_to(self, page):
+        self.controls.pages.turn_to(page)
+        self.settle()
+
+    def item(self, line, heading, step=None):
+        """Of Ω's table, or of another step's."""
+        table = (step or self.controls.region).table.native
         headings = [table.horizontalHeaderItem(index).text() for index in range(table.columnCount())]
-        index = next(n for n, text in enumerate(headings) if (text.startswith(heading) if heading else not text))
+        index = next(n for n, text in enumerate(headings) if (heading in text if heading else not text))
         return table.item(line, index)
 
-    def cell(self, line, heading):
-        return self.item(line, heading).text()
+    def cell(self, line, heading, step=None):
+        return self.item(line, heading, step).text()
 
     def type_value(self, line, text, wait=True):
-        table = self.controls.region.table.native
-        table.editItem(self.item(line, "u₀"))
-        editor = table.findChildren(QLineEdit)[-1]
+        self.type_in(self.item(line, "u₀"), text, wait)
+
+    def type_in(self, item, text, wait=True):
+        item.tableWidget().editItem(item)
+        editor = item.tableWidget().findChildren(QLineEdit)[-1]
         editor.setText(text)
         QTest.keyClick(editor, Qt.Key.Key_Return)
         pause(0)  # Qt commits the edit from its queue
@@ -131,8 +149,9 @@ class User:
     def tick(self, line, heading, ticked=True):
         self.item(line, heading).setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
 
-    def delete(self, line):
-        self.controls.region.table.native.cellClicked.emit(line, self.item(line, "").column())
+    def delete(self, line, step=None):
+        item = self.item(line, "", step)
+        item.tableWidget().cellClicked.emit(line, item.column())
 
     def layer(self, name):
         return self.viewer.layers[name]

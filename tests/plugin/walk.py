@@ -3,7 +3,7 @@
     cd tests && xvfb-run -a python -m plugin.walk SEED [STEPS]
 
 It prints each step, and ends with status 0 if nothing crashed, nothing unexpected was raised, work always came to
-rest, and the slice on show was always what the saved recipe gives.
+rest, and the slice and the numbers on show were always what the saved recipe gives.
 """
 
 import faulthandler
@@ -22,12 +22,16 @@ import tifffile
 from napari.layers._layer_actions import _duplicate_layer
 from napari.utils.notifications import notification_manager
 from plugin.user import SINOGRAM, User, pause, wait_until
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QOpenGLContext
-from scenes import PORES, write_scan
+from qtpy.QtWidgets import QScrollArea
+from scenes import PORES, SAMPLE, write_scan
 from vispy.gloo import glir
 
+from napari_localtomo import padded_fbp, phantoms
 from napari_localtomo.core.errors import log_path
-from napari_localtomo.plugin.workspace import saving
+from napari_localtomo.measure.table import measure_result
+from napari_localtomo.plugin.workspace import materials, saving
 from napari_localtomo.storage.results import load_recipe
 from napari_localtomo.workflow.pipeline import Pipeline
 
@@ -49,6 +53,8 @@ class Walk(User):
         super().__init__(napari.Viewer(), write_scan(folder / "rows.h5", rows=4, center=48.25))
         self.viewer.window.resize(1100, 700)
         tifffile.imwrite(folder / "one.tif", SINOGRAM)
+        tifffile.imwrite(folder / "slices.tif", padded_fbp(SINOGRAM) * np.float32([1, 1.1])[:, None, None])
+        self.overview = phantoms.draw(SAMPLE, 192).reshape(96, 2, 96, 2).mean(axis=(1, 3))
         self.files, self.random = [self.path, folder / "one.tif"], random.Random(seed)
         self.faults, self.draws, self.comparisons = [], 0, 0
         sys.excepthook = lambda *error: self.faults.append("".join(traceback.format_exception(*error)))
@@ -65,17 +71,30 @@ class Walk(User):
         glir.GlirParser._parse = watched
 
     def click(self, *buttons):
-        if usable := [button for button in buttons if button.enabled and button.native.isVisible()]:
-            self.press(button := self.random.choice(usable), wait=False)
+        shown = [button for button in buttons if button.native.isVisibleTo(self.page_of(button))]
+        if usable := [button for button in shown if button.enabled]:
+            self.controls.pages.reach((button := self.random.choice(usable)).native)
+            self.press(button, wait=False)
             return button.text
         return None
 
-    def any_line(self):
-        parts = self.controls.region.table.parts
+    def page_of(self, button):
+        pages = (page for page in self.controls.findChildren(QScrollArea) if page.isAncestorOf(button.native))
+        return next(pages, self.controls)
+
+    def add_ellipse(self, layer):
+        y, x, radius = np.array(self.random.choice(PORES)) / self.workspace.grid.binning
+        middle = layer.world_to_data(np.full(2, self.workspace.grid.middle * self.display.layers.frame.pixel))
+        scale = self.display.layers.frame.pixel / layer.scale[0]
+        layer.add_ellipses(np.array([middle + scale * np.array([y, x]), [0.6 * scale * radius] * 2]))
+
+    def any_line(self, step=None):
+        parts = (step or self.controls.region).table.items
         return self.random.randrange(len(parts)) if parts else None
 
     def do_open(self):
         path = self.random.choice([None, *self.files])
+        self.workspace.opens_slices = False
         if path is None:
             self.controls.data.open_sample("Shepp-Logan")
         elif self.random.random() < 0.5 or (path.name.startswith("saved") and path.suffix == ".tif"):
@@ -88,13 +107,59 @@ class Walk(User):
         offer = self.click(controls.data.same_settings, controls.data.same_region, controls.fbp.button)
         return path and path.name, answer, offer
 
+    def do_open_slices(self):
+        self.workspace.opens_slices = True
+        self.open(self.folder / "slices.tif")
+        return self.click(self.controls.discard, self.controls.stay)
+
+    def do_overview(self):
+        step = self.controls.overview
+        if not step.choose.enabled:
+            return self.click(self.controls.slices.adjust)
+        if self.workspace.has_overview and self.random.random() < 0.3:
+            return self.set("overview", "", wait=False)
+        self.set("overview_zoom", 2, wait=False)
+        step.use_layer(self.viewer.add_image(self.overview))
+        self.settle()
+        return self.click(step.place, step.compare)
+
     def do_draw(self):
         if self.click(self.controls.region.tools[0]):
-            y, x, radius = np.array(self.random.choice(PORES)) / self.workspace.grid.binning
-            layer = self.display.shapes.layer
-            middle = layer.world_to_data(np.full(2, self.workspace.grid.middle * self.display.layers.frame.pixel))
-            scale = self.display.layers.frame.pixel / layer.scale[0]
-            layer.add_ellipses(np.array([middle + scale * np.array([y, x]), [0.6 * scale * radius] * 2]))
+            self.add_ellipse(self.display.shapes.layer)
+
+    def do_measure(self):
+        step = self.controls.areas
+        if self.click(step.tools[0]):
+            self.add_ellipse(self.display.areas.layer)
+            pause(self.random.choice([0, 50]))
+        edit = self.random.choice(["rename", "move", "rows", "delete"])
+        if (line := self.any_line(step)) is None:
+            return None
+        if edit == "rename":
+            self.type_in(self.item(line, "Name", step), self.random.choice(["<i>pore", "=1", "{a}", ""]), wait=False)
+        elif edit == "move" and (layer := self.display.areas.layer) is not None and self.click(step.tools[3]):
+            layer.data = [vertices + self.random.uniform(-2, 2) for vertices in layer.data]
+        elif edit == "rows":
+            self.item(line, "rows", step).setCheckState(Qt.CheckState.Checked)
+        elif edit == "delete":
+            self.delete(line, step)
+        return edit
+
+    def do_threshold(self):
+        step = self.controls.threshold
+        self.turn_to("Measure")
+        step.side.value = self.random.random() < 0.5
+        if step.smoothing.enabled:
+            self.enter(step.smoothing, self.random.choice(["", "1.5", "-1"]))
+        self.viewer.cursor.position = [self.random.uniform(-50, 250) for _ in self.viewer.cursor.position]
+        return self.click(step.suggest, step.suggest, step.clear)
+
+    def do_series(self):
+        step = self.controls.series
+        step.scans.add([self.path])
+        step.folder.value = str(self.folder / "series")
+        pressed = self.click(step.button, step.replace)
+        return pressed, self.random.random() < 0.5 and self.click(step.cancel)
 
     def do_move(self):
         if (layer := self.display.shapes.layer) is not None and self.click(self.controls.region.tools[2]):
@@ -106,7 +171,7 @@ class Walk(User):
 
     def do_draw_outline(self):
         """One in four misses the axis, and is refused."""
-        if not self.controls.correct.draw.enabled:
+        if not self.controls.correct.draw.enabled or self.workspace.has_slices:
             return None
         tool = self.random.choice(["Ellipse", "Rectangle", "Move or resize"])
         self.choose(self.controls.correct.draw, tool, wait=False)
@@ -135,7 +200,7 @@ class Walk(User):
 
     def do_table(self):
         if (line := self.any_line()) is not None:
-            heading = self.random.choice(["?", "↕", ""])
+            heading = self.random.choice(["uniform", "rows", ""])
             self.tick(line, heading, self.random.random() < 0.5) if heading else self.delete(line)
             return heading or "delete"
         return None
@@ -179,6 +244,7 @@ class Walk(User):
             saving.save_result(self.workspace, path)
             wait_until(lambda: not self.workspace.saver.busy)
             self.files.append(path)
+            saving.save_measurements(self.workspace, self.folder / "table.csv")
 
     def do_volume(self):
         if self.workspace.rows > 1 and self.controls.volume.button.enabled:
@@ -224,8 +290,11 @@ class Walk(User):
                 entry = self.field(name).box.value
                 if entry in ("x", "90:10", "blob") or (entry.endswith("mm") and not self.field("pixel_size").box.value):
                     self.set(name, "")
+            if materials.lack(workspace) and not workspace.has_slices:
+                self.set("energy", 25)
+                self.set("pixel_size", 2.5)
             self.press(self.controls.fbp.button)
-            if not self.controls.region.table.parts:
+            if not self.controls.region.table.items:
                 self.do_draw()
                 self.settle()
             self.press(self.controls.correct.button)
@@ -241,13 +310,22 @@ class Walk(User):
         assert self.message == f"Saved {path}."
         recipe, source = load_recipe(path), workspace.scan.pipeline.source
         if source is not None:  # a result of the sample has no scan to run again
-            fresh = Pipeline(source).correct(replace(recipe, source=None))
+            pipeline = Pipeline(source)
+            pipeline.layers = dict(workspace.held_images)
+            fresh = pipeline.correct(replace(recipe, source=None))
             layer, expected = self.display.layers.get("corrected"), fresh.correction.image / fresh.grid.per_pixel
             assert layer.visible
             np.testing.assert_allclose(layer.data, expected, atol=1e-3 * np.ptp(expected))
+            measured, table = measure_result(fresh, recipe.measuring, ""), self.controls.areas.table
+            assert [area.name for area in measured.areas] == [area.name for area in table.items]
+            means = [workspace.readings.of(area.figure).mean for area in table.items]
+            np.testing.assert_allclose(means, [area.mean for area in measured.areas], atol=1e-3 * np.ptp(expected))
+            if (mask := self.display.layers.get("mask")) is not None:
+                share = 1 - measured.fraction.below if self.controls.threshold.side.value else measured.fraction.below
+                np.testing.assert_allclose(mask.data.sum() / measured.fraction.pixels, share, atol=0.01)
             self.comparisons += 1
         if (shapes := self.display.shapes.layer) is not None and self.viewer.dims.ndisplay == 2:
-            drawn = [shape.vertices for shape in recipe.known.on(recipe.row).shapes]
+            drawn = [shape.vertices for shape in recipe.known.on(recipe.row).shapes] if recipe.known else []
             np.testing.assert_allclose(self.display.layers.frame.vertices(shapes), drawn, atol=0.02)
         if (layer := self.display.outline.layer) is not None and self.viewer.dims.ndisplay == 2:
             outline, grid = recipe.correction.in_pixels(workspace.grid).outline, workspace.grid

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
 from napari.layers import Layer
 from psygnal import Signal
 from qtpy import QtCore
@@ -13,12 +14,13 @@ from qtpy.QtCore import QObject, Qt, QTimer
 
 from napari_localtomo.plugin.layers.canvas import warm_up
 from napari_localtomo.plugin.layers.images import ImageLayers
+from napari_localtomo.plugin.layers.mask import MaskLayer
 from napari_localtomo.plugin.layers.own import OwnLayers, full_data, is_users_image
-from napari_localtomo.plugin.layers.roles import KEPT, NAMES, ON_SLICE, ROLE, SLICE_NAMES, SOURCE, VOLUMES
+from napari_localtomo.plugin.layers.roles import KEPT, NAMES, ON_SLICE, ROLE, SLICE_NAMES, SOURCE, TITLE, VOLUMES
 from napari_localtomo.plugin.layers.slider import RowSlider
 from napari_localtomo.plugin.region.labels import LabelsBinding, ValuesBinding
 from napari_localtomo.plugin.region.outline import OutlineBinding
-from napari_localtomo.plugin.region.shapes import ShapesBinding
+from napari_localtomo.plugin.region.shapes import AreasBinding, FiguresBinding, ShapesBinding
 from napari_localtomo.plugin.region.view import ViewBinding
 from napari_localtomo.plugin.workspace import opening
 from napari_localtomo.plugin.workspace.runs import Stage
@@ -53,6 +55,9 @@ class Display:
     shown = Signal()
     """The layers have caught up with the workspace, or another image is on show."""
 
+    pointed = Signal()
+    """The pointer has moved over the canvas."""
+
     def __init__(self, viewer: napari.Viewer) -> None:
         self.viewer, self.workspace = viewer, Workspace(_mailbox().posted.emit, warm_up, self._arrays)
         workspace = self.workspace
@@ -62,7 +67,8 @@ class Display:
         self.values = ValuesBinding(workspace, layers)
         self.outline = OutlineBinding(workspace, layers)
         self.field_of_view = ViewBinding(workspace, layers)
-        self._bindings = self.shapes, self.labels, self.values, self.outline, self.field_of_view
+        self.areas, self._mask = AreasBinding(workspace, layers), MaskLayer(workspace, layers)
+        self._bindings = self.shapes, self.labels, self.values, self.outline, self.field_of_view, self.areas
         self.slider = RowSlider(workspace, layers, self.labels.chooser)
         self.opens_arrivals = False
         """Whether to open what napari's own Open adds. Without the panel, a question could not be put."""
@@ -78,6 +84,7 @@ class Display:
             (workspace.changed, self._on_change),
             (viewer.layers.events.inserted, self._on_inserted),
             (viewer.layers.events.removed, self.catch_up),
+            (viewer.cursor.events.position, self._on_pointer),
             (viewer.dims.events.point, self.slider.read),
             (viewer.canvas.grid.events.enabled, self._on_layout),
             (viewer.dims.events.ndisplay, self._on_layout),
@@ -94,6 +101,15 @@ class Display:
     def users_images(self) -> list[Layer]:
         """The image layers that the panel did not make."""
         return [layer for layer in self.viewer.layers if is_users_image(layer) and ROLE not in layer.metadata]
+
+    @property
+    def pointer(self) -> tuple[float, float] | None:
+        """Its row and column, while the slice is on show."""
+        layers, viewer = self.layers, self.viewer
+        if layers.view not in ON_SLICE or viewer.dims.ndisplay != 2 or (image := layers.get(layers.view)) is None:
+            return None
+        row, column = np.divide(viewer.cursor.position[-2:], layers.frame.pixel * layers.unit_of(image, -1)).tolist()
+        return row, column
 
     def close(self) -> None:
         """Stop, and never touch the viewer again."""
@@ -120,6 +136,13 @@ class Display:
             self.look_at("corrected")
         self.viewer.layers.selection.active = layer
         layer.visible, layer.mode = True, mode
+
+    def take_figure_tool(self, binding: FiguresBinding, mode: str, line: int | None = None) -> None:
+        """Get ready to draw Ω or the measured areas, with the figure of one line of their table selected."""
+        with self.workspace.reporting():
+            self.take_tool(binding.drawing_layer(), mode)
+            if line is not None:
+                binding.select(line)
 
     def take_outline_tool(self, mode: str) -> None:
         """Get ready to draw the sample's outline, with all of the sample in view."""
@@ -193,6 +216,7 @@ class Display:
         self._open_arrivals()
         yield from self.images.steps()
         self.field_of_view.draw()
+        self._mask.draw()
         if results is not self._results and results and results.request.asked is Stage.FBP:
             self._start_drawing()
         self._results = results
@@ -205,6 +229,9 @@ class Display:
         layer = self.shapes.drawing_layer()
         if self.layers.is_over_view("region"):
             self.take_tool(layer, layer.mode if layer.nshapes else "add_ellipse")
+
+    def _on_pointer(self, event: Any) -> None:
+        self.pointed.emit()
 
     def _on_layout(self, event: Any) -> None:
         with self.workspace.reporting():
@@ -224,7 +251,7 @@ class Display:
         for layer in arrivals:
             self.layers.take_up(layer)
         if delivered and self.opens_arrivals:
-            source = delivered[-1].metadata[SOURCE]
+            source, title = delivered[-1].metadata[SOURCE], delivered[-1].metadata.get(TITLE, "")
             # The panel shows them on layers of its own. Files that were dropped along with it stay as napari has them.
             for layer in delivered:
                 if (own := layer.metadata.pop(SOURCE)) is source or (isinstance(own, str) and own == source):
@@ -234,4 +261,4 @@ class Display:
             if isinstance(source, str):
                 opening.open_path(self.workspace, Path(source), is_scan=True)
             else:
-                opening.open_sample(self.workspace, lambda: source)
+                opening.open_sample(self.workspace, lambda: source, title)

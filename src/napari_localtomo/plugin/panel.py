@@ -12,7 +12,7 @@ from napari_localtomo.plugin.layers.canvas import guard_removals, main_window
 
 DOCK_NAME = "Correct (Local tomography)"
 """As napari's Plugins menu names the dock, which it then shows or hides instead of making another."""
-_WIDTH = 380
+_WIDTH = 420
 _controls: dict[int, Controls] = {}
 """By the viewer's id, until its window closes."""
 

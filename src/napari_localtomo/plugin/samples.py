@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from napari_localtomo.core.geometry import disc
 from napari_localtomo.phantoms import Sample, overview_sample, porous_sample, shepp_logan_sample
-from napari_localtomo.plugin.layers.roles import REGION_STYLE, ROLE, SLICE_NAMES, SOURCE
+from napari_localtomo.plugin.layers.roles import REGION_STYLE, ROLE, SLICE_NAMES, SOURCE, TITLE
 from napari_localtomo.recon.fbp import padded_fbp
 from napari_localtomo.region.known_region import Shape
 
@@ -18,19 +18,19 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 
 def shepp_logan() -> list[LayerData]:
-    return _layers(shepp_logan_sample())
+    return _layers("Shepp-Logan")
 
 
 def porous() -> list[LayerData]:
-    return _layers(porous_sample())
+    return _layers("Porous core")
 
 
 def with_overview() -> list[LayerData]:
-    return _layers(overview_sample())
+    return _layers("Rock with an overview")
 
 
 def reconstructed() -> list[LayerData]:
-    return _layers(reconstructed_sample())
+    return _layers("Reconstructed 16-bit slice")
 
 
 def reconstructed_sample() -> Sample:
@@ -54,11 +54,13 @@ SAMPLES: dict[str, Callable[[], Sample]] = {
 }
 
 
-def _layers(sample: Sample) -> list[LayerData]:
+def _layers(title: str) -> list[LayerData]:
+    sample = SAMPLES[title]()
+    source = {SOURCE: sample, TITLE: title}
     shapes = [Shape.disc(*known) for known in sample.known_discs]
     region = {
         "name": "Known region",
-        "metadata": {ROLE: "region", SOURCE: sample},
+        "metadata": {ROLE: "region", **source},
         "shape_type": "ellipse",
         "edge_width": len(sample.truth) / 250,
         **REGION_STYLE,
@@ -68,7 +70,7 @@ def _layers(sample: Sample) -> list[LayerData]:
     layers: list[LayerData] = [
         (
             image,
-            {"name": SLICE_NAMES[role], "metadata": {ROLE: role, SOURCE: sample}, "visible": role in images},
+            {"name": SLICE_NAMES[role], "metadata": {ROLE: role, **source}, "visible": role in images},
             "image",
         )
         for role, image in (images | others).items()

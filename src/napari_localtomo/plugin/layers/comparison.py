@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
-from napari_localtomo.methods.correction import Correction
 from napari_localtomo.plugin.layers.own import OwnLayers, set_contrast
 from napari_localtomo.plugin.layers.roles import KEPT, ROLE, UNIT
 from napari_localtomo.plugin.workspace.pictures import Picture
@@ -33,12 +32,12 @@ class Comparison:
             both = np.hstack([fbp.data[:, :cut], corrected.data[:, cut:]])
             self._layers.show("split", Picture(both, tuple(corrected.contrast_limits)), new_contrast=False)
 
-    def keep(self, shown: Picture, made: Correction) -> Layer:
+    def keep(self, shown: Picture, name: str) -> Layer:
         layers, frame, original = self._layers.viewer.layers, self._layers.frame, self._layers.get("corrected")
         assert frame.grid is not None
         kept = Image(
             shown.data,
-            name=f"Kept: {made.method}, N₂ {made.extended_size}" + ("" if made.quantitative else ", no Ω"),
+            name=f"Kept: {name}",
             metadata={ROLE: KEPT, UNIT: Unit.measured_on(frame.grid)},
             contrast_limits=shown.limits if original is None else original.contrast_limits,
             visible=False,

@@ -28,6 +28,7 @@ from napari_localtomo.plugin.workspace.pictures import Picture
 from napari_localtomo.plugin.workspace.units import Unit
 
 _FILLED = 0.95  # of the canvas, as in napari's own fit
+_WIDE_ENOUGH = 1.15  # a canvas's width over its height; the slice then keeps six sevenths of its size
 _COLORMAPS = {"correction": "viridis", "uncertainty": "magma"}
 
 
@@ -90,6 +91,12 @@ class OwnLayers:
         """Bring a layer without a unit of length into the frame: napari draws no scale bar over mixed units."""
         if self.frame.grid and self.frame.grid.pixel_size and str(layer.units[-1]) == "pixel":
             self.frame.follow(layer)
+
+    def unit_of(self, layer: Layer, axis: int) -> float:
+        """The layer's unit of length in the viewer's. napari converts them only where all layers have one."""
+        units, own = self.viewer.dims.units, layer.units[axis]
+        is_converted = units and len(units) >= -axis and own.is_compatible_with(units[axis])
+        return float((1 * own).m_as(units[axis])) if is_converted else 1.0
 
     def use_grid(self, grid: SliceGrid) -> None:
         """Keep every layer on the same part of the sample, and the Truth and kept slices in the displayed unit."""
@@ -164,12 +171,12 @@ class OwnLayers:
         """Whether an annotation suits the view. The grid would give it a tile of its own."""
         is_on_slice = self.view in ON_SLICE and self.can_add_shapes and not self.viewer.canvas.grid.enabled
         is_in_the_way = (
-            role in ("curves", "lines") if self.view in MATCHES else (self.view, role) == ("extended", "curves")
+            role in ("curves", "lines", "mask") if self.view in MATCHES else (self.view, role) == ("extended", "curves")
         )
         return is_on_slice and not is_in_the_way
 
-    def zoom(self, *, with_curves: bool = False) -> None:
-        """Fill the canvas with the image in view, and with the curves beside it if the canvas is wide enough."""
+    def zoom(self) -> None:
+        """Fill the canvas with the image in view, and have the curves beside it if they cost it next to no room."""
         self.is_zoomed_out = False
         # After a crop, the FBP has its new size before the correction has.
         is_slice = self.view in ON_SLICE and self.view not in WIDE and self.get("fbp") is not None
@@ -178,7 +185,7 @@ class OwnLayers:
         curves, (height, width) = self.get("curves"), self.viewer.canvas.size
         if curves is None or not (curves.nshapes and curves.visible):
             self._fit(image)
-        elif with_curves or width > 1.4 * height:
+        elif width > _WIDE_ENOUGH * height:
             self._fit(image, curves)
         else:
             self._fit(image)
@@ -186,7 +193,7 @@ class OwnLayers:
             camera, (left, right) = self.viewer.scene.camera, image.extent.world[:, -1]
             camera.center = (
                 *camera.center[:2],
-                min(camera.center[2], 1.04 * right - 0.04 * left - width / camera.zoom / 2),
+                min(camera.center[2], 1.01 * right - 0.01 * left - width / camera.zoom / 2),
             )
 
     def zoom_out(self, width: float) -> None:

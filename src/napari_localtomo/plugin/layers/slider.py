@@ -28,7 +28,7 @@ class RowSlider:
             layer, rows = stack
             row = min(max(workspace.row, rows.start), rows.stop - 1)
             height = layer.data_to_world((row - rows.start, 0, 0))[0]
-            self._dims.set_point(self._dims.ndim - 3, height * self._unit_of(layer))
+            self._dims.set_point(self._dims.ndim - 3, height * self._layers.unit_of(layer, -3))
         self._axes = self._dims.range
 
     @property
@@ -43,14 +43,9 @@ class RowSlider:
         if self._axes != self._dims.range or not (stack := self._stack()):
             return
         layer, rows = stack
-        row = rows.start + round(layer.world_to_data(np.divide(self._dims.point, self._unit_of(layer)))[0])
+        row = rows.start + round(layer.world_to_data(np.divide(self._dims.point, self._layers.unit_of(layer, -3)))[0])
         if row != self._workspace.row and row in rows and row < self._workspace.rows:
             self._workspace.set_row(row)
-
-    def _unit_of(self, layer: Layer) -> float:
-        """The layer's unit of length in the slider's. napari converts them only where all layers have one."""
-        units = self._dims.units
-        return float((1 * layer.units[0]).m_as(units[-3])) if units and len(units) >= 3 else 1.0
 
     def _stack(self) -> tuple[Layer, range] | None:
         """The layer whose planes the slider is counted in, and their detector rows."""

@@ -23,9 +23,9 @@ def draw_charts(layer: Shapes, frame: WorldTransform, profiles: Sequence[Profile
     grid = frame.grid
     assert grid is not None
     size, shapes = grid.width, []
-    pitch = size / max(len(profiles), 2)
+    pitch = size / max(len(profiles), 4)
     for index, profile in enumerate(profiles):
-        top, bottom, left, right = pitch * (index + 0.12), pitch * (index + 0.92), 1.26 * size, 1.8 * size
+        top, bottom, left, right = pitch * (index + 0.22), pitch * (index + 0.92), 1.12 * size, 1.34 * size
         box = np.array([(top, left), (top, right), (bottom, right), (bottom, left)])
         shapes.append(_shape(box, "rectangle", LINE_COLORS[index], face="#101216"))
         values = np.concatenate(list(profile.curves.values()))
@@ -35,8 +35,8 @@ def draw_charts(layer: Shapes, frame: WorldTransform, profiles: Sequence[Profile
         for tick in _ticks(low, high):
             y = np.interp(tick, (low, high), (bottom, top))
             shapes.append(_shape(np.array([(y, left), (y, right)]), "line", "#3a3f4a"))
-            shapes.append(_label(y, left - 0.11 * size, f"{tick:.4g}"))
-        shapes.append(_label(top - 0.06 * pitch, (left + right) / 2, f"line {index + 1} ({grid.value_unit})"))
+            shapes.append(_label(y, left - 0.055 * size, f"{tick:.4g}"))
+        shapes.append(_label(top - 0.1 * pitch, (left + right) / 2, f"line {index + 1} ({grid.value_unit})"))
         for name, curve in profile.curves.items():
             distance, curve = _thinned(profile.distance), _thinned(curve)
             x = np.interp(distance, profile.distance[[0, -1]], (left, right))
@@ -49,7 +49,7 @@ def draw_charts(layer: Shapes, frame: WorldTransform, profiles: Sequence[Profile
     layer.data = []
     data = [transformed(points, matrix) for points in vertices]
     layer.add(data, shape_type=list(kinds), edge_color=list(edges), face_color=list(faces), edge_width=size / 350)
-    layer.text = {"string": list(labels), "size": 8, "color": "#8a93a0"}
+    layer.text = {"string": list(labels), "size": 7, "color": "#8a93a0"}
     layer.editable = False
 
 

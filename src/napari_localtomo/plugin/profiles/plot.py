@@ -33,6 +33,7 @@ class ProfilePlot(QWidget):
         self.export_button.clicked.connect(lambda: export())
         self.width_box = QSpinBox(minimum=0, maximum=101, suffix=" px", specialValueText="auto")
         self.width_box.setToolTip("Average the curves over squares this wide, against noise. 1 shows single pixels.")
+        self.width_box.setMaximumWidth(120)
         self.graphs = pg.GraphicsLayoutWidget()
         self.graphs.ci.setContentsMargins(2, 6, 6, 6)
         self.plots: list[Any] = []
@@ -41,7 +42,7 @@ class ProfilePlot(QWidget):
         self._built_for: object = None
         heading = QHBoxLayout()
         heading.addWidget(self.legend, stretch=1)
-        heading.addWidget(QLabel("Width"))
+        heading.addWidget(QLabel("Averaging"))
         heading.addWidget(self.width_box)
         heading.addWidget(self.export_button)
         layout = QVBoxLayout(self)
@@ -76,7 +77,7 @@ class ProfilePlot(QWidget):
         ink = "#d0d4da" if dark else "#30343a"
         colors = {name: CURVE_COLORS.get(name, REFERENCE_COLOR) for name in names}
         entries = [f'<b style="color:{colors[name]}">━</b> {escape(name)}' for name in names]
-        entries += [f'<span style="color:{_BAND_KEY}">█</span> ±2 sd'] * banded
+        entries += [f'<span style="color:{_BAND_KEY}">█</span> ±2 errors'] * banded
         self.legend.setToolTip("The band is two standard deviations of the remaining cupping." * banded)
         self.legend.setText("&nbsp;&nbsp; ".join(entries))
         self.graphs.setBackground("#101216" if dark else "#ffffff")

@@ -51,10 +51,16 @@ class ProfileView:
         display.viewer.events.theme.connect(self._schedule)
         display.viewer.dims.events.ndisplay.connect(self._schedule)
 
+    @property
+    def vertices(self) -> list[np.ndarray]:
+        """Of each line that is plotted, in slice pixels."""
+        lines = self._layers.get("lines")
+        return [] if lines is None else self._layers.frame.vertices(lines)[: len(LINE_COLORS)]
+
     def edit_lines(self) -> None:
         layer = self._lines()
         self._display.take_tool(layer, "direct" if layer.selected_data else "select")
-        self._layers.zoom(with_curves=True)
+        self._layers.zoom()
         self._restore()
 
     def export(self, path: Path) -> None:
@@ -125,9 +131,8 @@ class ProfileView:
         return layer
 
     def _measure(self) -> list[Profile]:
-        slice_, corrected, frame = self._workspace.slice, self._workspace.corrected, self._layers.frame
-        lines = self._layers.get("lines")
-        if slice_ is None or lines is None:
+        slice_, corrected, lines = self._workspace.slice, self._workspace.corrected, self.vertices
+        if slice_ is None or not lines:
             return []
         grid, profiles = slice_.grid, []
         original = self._layers.names["fbp"]
@@ -135,7 +140,7 @@ class ProfileView:
         spread, width = None, self.plot.averaging(automatic_width(slice_.fbp, grid)) if self.plot else 1
         if made := corrected and corrected.result.correction:
             images, spread = {original: made.fbp, "Corrected": made.image}, made.uncertainty
-        for vertices in frame.vertices(lines)[: len(LINE_COLORS)]:
+        for vertices in lines:
             points, distance = trace(vertices, grid, width)
             if isinstance(slice_.prepared, PreparedSlice):  # its field of view may be cropped, or off the middle
                 down, across = (points.mean(axis=0) - grid.middle).T / grid.radius
@@ -202,5 +207,7 @@ class ProfileView:
         window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
 
     def _browse(self) -> None:
-        if path := ask_where(self.plot, "Save the profiles", "profiles", {"CSV": "csv"}):
+        if path := ask_where(
+            self.plot, "Save the profiles", self._workspace.require_scan().file_name("profiles"), {"CSV": "csv"}
+        ):
             self.export(path)

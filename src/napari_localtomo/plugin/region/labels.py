@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_localtomo.plugin.layers.own import OwnLayers, full_data, is_users_image, plane
-from napari_localtomo.plugin.layers.roles import UNIT
+from napari_localtomo.plugin.layers.roles import ROLE, UNIT
 from napari_localtomo.plugin.region.binding import Binding
 from napari_localtomo.plugin.workspace.pictures import picture
 from napari_localtomo.plugin.workspace.rasters import LabelStack, Raster
@@ -20,9 +20,7 @@ class LabelsBinding(Binding):
 
     def __init__(self, workspace: Workspace, layers: OwnLayers) -> None:
         tooltip = "A Labels layer that adds to Ω, with a value per label. A 3-D one has a plane per detector row."
-        super().__init__(
-            workspace, layers, lambda layer: isinstance(layer, Labels) and layer.ndim < 4, "Labels", tooltip
-        )
+        super().__init__(workspace, layers, _can_be_known, "Labels", tooltip)
         self._agreed: Raster | LabelStack | None = None
         """What the layer shows."""
         self._written: Raster | None = None
@@ -122,6 +120,11 @@ class ValuesBinding(Binding):
             if before is None or before[1] != unit or not before[0].equals(values, matrix):
                 self._agreed = Raster(values, matrix), unit
         self._workspace.edit_region(replace(self._workspace.region, value_image=self._agreed))
+
+
+def _can_be_known(layer: Layer) -> bool:
+    """Not the threshold's mask, which follows the correction that it would alter."""
+    return isinstance(layer, Labels) and layer.ndim < 4 and layer.metadata.get(ROLE) != "mask"
 
 
 def _is_flat_image(layer: Layer) -> bool:

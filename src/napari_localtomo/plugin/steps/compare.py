@@ -7,6 +7,7 @@ from magicgui.widgets import CheckBox, ComboBox, Slider
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.layers.comparison import Comparison
 from napari_localtomo.plugin.profiles.view import ProfileView
+from napari_localtomo.plugin.steps.correct import METHODS
 from napari_localtomo.plugin.widgets.dialogs import ask_where
 from napari_localtomo.plugin.widgets.parts import Button, Step, narrow, row
 from napari_localtomo.plugin.workspace.saving import save_result
@@ -26,13 +27,14 @@ class CompareStep(Step):
         self.shared = CheckBox(text="Same contrast", value=True, tooltip="Show before and after on one grey scale.")
         for widget in (self.split, self.shared):
             widget.changed.connect(lambda: self.show_layers())
-        self.line = Button("Line", "Drag the profile lines, or their ends.", self.profiles.edit_lines)
-        self.keep = Button("Keep", "Pin a copy of this result, to compare with later ones.", self._keep)
+        self.line = Button("Profile lines", "Drag the profile lines, or their ends.", self.profiles.edit_lines)
+        self.keep = Button("Keep a copy", "Pin a copy of this result, to compare with later ones.", self._keep)
         self.save = Button("Save…", "Save the slice as TIFF, or the whole result as NeXus.", self.ask_to_save)
         super().__init__(
             "5  Compare",
-            [row(self.view, self.flip), self.split, row(self.line, self.keep, self.save)],
+            [row(self.view, self.flip, self.save), self.split],
             [self.profiles.reference.widget, self.shared],
+            beside=[self.line, self.keep],
         )
 
     def refresh(self) -> None:
@@ -51,7 +53,8 @@ class CompareStep(Step):
 
     def ask_to_save(self) -> None:
         kinds = {"The corrected slice, TIFF": "tif", "The whole result, NeXus": "h5"}
-        if path := ask_where(self.native, "Save the result", "corrected", kinds):
+        name = self._workspace.require_scan().file_name("corrected")
+        if path := ask_where(self.native, "Save the result", name, kinds):
             save_result(self._workspace, path)
 
     def _views(self, widget: Any = None) -> list[tuple[str, str]]:
@@ -61,7 +64,10 @@ class CompareStep(Step):
         self._display.look_at("fbp" if self._layers.view == "corrected" else "corrected")
 
     def _keep(self) -> None:
-        if (corrected := self._workspace.corrected) and corrected.result.correction:
-            kept = self._comparison.keep(corrected.pictures["corrected"], corrected.result.correction)
+        workspace = self._workspace
+        if (corrected := workspace.corrected) and (made := corrected.result.correction):
+            name = workspace.require_scan().title + f", row {workspace.row}" * (workspace.row is not None)
+            name += f", {METHODS[made.method]}" + ", not quantitative" * (not made.quantitative)
+            kept = self._comparison.keep(corrected.pictures["corrected"], name)
             if self.profiles.reference.layer is None:
                 self.profiles.reference.choose(kept)

@@ -7,9 +7,12 @@ from magicgui.widgets import CheckBox
 
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Doubt
+from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.methods.correction import Correction
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.widgets.fields import Fields
-from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
+from napari_localtomo.plugin.widgets.notes import Note, Notes
+from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Step, row
 from napari_localtomo.plugin.workspace.outline import draw_outline, outline_figure
 from napari_localtomo.plugin.workspace.overview import is_of_overview
 from napari_localtomo.plugin.workspace.runs import Stage
@@ -22,7 +25,7 @@ _TOOLS = {
     "Polygon": "add_polygon",
     "Move or resize": "select",
 }
-_ONLY_DIRECT = "Finished slices are corrected by the direct method: the iterative one needs a sinogram."
+_ONLY_DIRECT = "Finished slices are corrected by the direct method: the paper's method needs a sinogram."
 _OUTLINE_HELP = """The sample's outer surface, roughly. Left empty, it is estimated. Press Draw, or type:
     disc DIAMETER at DOWN RIGHT
     rectangle HEIGHT WIDTH at DOWN RIGHT turned DEGREES
@@ -31,13 +34,24 @@ as in 'disc 5 at 0.4 -0.2 mm' or 'rectangle 900 400 turned 30'.
 Lengths are pixels of the slice, unless the text ends in mm."""
 
 
+METHODS = {"direct": "direct method", "iterative": "paper's method"}
+
+
+def _in_words(made: Correction, grid: SliceGrid) -> str:
+    text = f"Corrected by the {METHODS[made.method]}."
+    if made.misfit is not None:
+        text += (
+            f" The pixels of Ω are within {made.misfit / grid.per_pixel:.2g} {grid.value_unit} (RMS) of their values."
+        )
+    return f"{text} For numbers to quote, go to the Measure tab."
+
+
 class CorrectStep(Step):
     def __init__(self, display: Display, fields: Fields) -> None:
         self._display, self._fields = display, fields
         self._workspace = workspace = display.workspace
         outline = fields[OUTLINE]
         outline.widget.tooltip = _OUTLINE_HELP
-        outline.show_example("disc 5 at 0.4 -0.2 mm")
         tools = {name: partial(self._draw, mode) for name, mode in _TOOLS.items()}
         self.draw = MenuButton(
             "Draw",
@@ -52,18 +66,18 @@ class CorrectStep(Step):
             lambda ticked: workspace.edit_settings(replace(workspace.settings, unconstrained=ticked))
         )
         self.outline_note, self.doubts, self.note = Note(), Note(), Note()
+        extent = fields["correction", "extended_size"].widget
+        extent.min_width = extent.max_width = 80
         self._of_sinogram = (
-            row(*fields.widgets("correction", "sigma", "spacing", "extended_size")),
-            row(outline.widget, self.draw),
+            row(*fields.widgets("correction", "sigma", "spacing")),
+            row(extent, outline.widget, self.draw),
         )
         super().__init__(
             "4  Correct",
             [
                 *self._of_sinogram,
-                self.outline_note,
                 row(*fields.widgets("correction", "method"), self.button),
-                self.doubts,
-                self.note,
+                Notes(self.outline_note, self.note, self.doubts, lines=3).widget,
             ],
             [*fields.rare_widgets("correction"), self.unconstrained],
         )
@@ -94,9 +108,7 @@ class CorrectStep(Step):
         elif result and made:
             doubts = [note for note in made.notes if isinstance(note, Doubt) and not is_of_overview(note)]
             harmless = [note for note in made.notes if not isinstance(note, Doubt)]
-            # The overview's step gives the place.
-            described = replace(result, correction=replace(made, overview=None)).describe()
-            self.note.say("\n".join([*harmless, described]))
+            self.note.say("\n".join([*harmless, _in_words(made, result.grid)]))
         else:
             self.note.say("")
         self.doubts.say("\n".join(doubts), alarm=True)

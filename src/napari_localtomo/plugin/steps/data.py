@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from magicgui.widgets import SpinBox
+from magicgui.widgets import Label, SpinBox
 
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.layers.own import full_data, is_users_image
@@ -12,7 +12,8 @@ from napari_localtomo.plugin.widgets.choosers import LayerChooser
 from napari_localtomo.plugin.widgets.dialogs import ask_for_file, ask_for_folder, ask_where
 from napari_localtomo.plugin.widgets.fields import Fields
 from napari_localtomo.plugin.widgets.frames import FramePager
-from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
+from napari_localtomo.plugin.widgets.notes import Note, Notes
+from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Step, row
 from napari_localtomo.plugin.workspace import opening, saving
 from napari_localtomo.plugin.workspace.settings import RECONSTRUCTED
 
@@ -57,18 +58,14 @@ class DataStep(Step):
             Button(text, "", partial(opening.reuse_last_scan, workspace, with_region=with_region))
             for text, with_region in (("Same settings", False), ("Same settings and Ω", True))
         )
-        self._offer = row(self.same_settings, self.same_region, labels=False)
+        self.offer = row(Label(value="As the last scan:"), self.same_settings, self.same_region, labels=False)
         super().__init__(
             "1  Data",
             [
-                self.hint,
                 row(*buttons),
                 row(self.layer.widget, self.row, self.pager.open),
                 self.pager.widget,
-                self.account,
-                self.warnings,
-                self.notes,
-                self._offer,
+                Notes(self.hint, self.warnings, self.account, self.notes, lines=3).widget,
             ],
             fields.rare_widgets("reading"),
             beside=[self.kind.widget],
@@ -79,16 +76,17 @@ class DataStep(Step):
         opening.open_path(self._workspace, path)
 
     def open_sample(self, name: str) -> None:
-        opening.open_sample(self._workspace, SAMPLES[name])
+        opening.open_sample(self._workspace, SAMPLES[name], name)
 
     def ask_to_save(self) -> None:
-        if path := ask_where(self.native, "Save the recipe", "recipe", {"Recipe": "json"}):
+        name = self._workspace.scan.file_name("recipe") if self._workspace.scan else "recipe"
+        if path := ask_where(self.native, "Save the recipe", name, {"Recipe": "json"}):
             saving.save_recipe(self._workspace, path)
 
     def refresh(self) -> None:
         workspace = self._workspace
         raw, scan, last = workspace.results and workspace.results.raw, workspace.scan, workspace.last_scan
-        self.account.say(f"{scan.name}: {raw.summary}" if raw and scan else "Drop a file on the viewer, or open one.")
+        self.account.say(raw.summary if raw else "Drop a file on the viewer, or open one.")
         for note, is_warning in ((self.warnings, True), (self.notes, False)):
             said = [f"• {finding}" for finding in workspace.findings if finding.warning == is_warning]
             note.say("\n".join(said), alarm=is_warning)
@@ -115,10 +113,12 @@ class DataStep(Step):
             workspace.has_slices and workspace.region.is_empty and not workspace.corrected
         )
         is_alike = last and last.settings.entries[RECONSTRUCTED] == workspace.has_slices
-        self._offer.visible = bool(is_alike and raw and is_fresh)
+        self.offer.visible = bool(is_alike and raw and is_fresh)
         if last:
             self.same_settings.describe(f"Take the pixel size, the crop and all other settings of {last.name}.")
-            self.same_region.describe(f"Take the settings of {last.name}, and its Ω: for another scan of one sample.")
+            self.same_region.describe(
+                f"Take the settings of {last.name}, its Ω and its areas: for another scan of one sample."
+            )
             self.same_region.block(f"{last.name} had no Ω." if last.region.is_empty else None)
 
     def _browse(self) -> None:

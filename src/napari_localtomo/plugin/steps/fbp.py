@@ -7,11 +7,15 @@ from magicgui.widgets import Label, Slider
 from napari_localtomo.core.findings import Doubt
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.widgets.fields import Fields
-from napari_localtomo.plugin.widgets.parts import Button, Note, Step, row
-from napari_localtomo.plugin.workspace import axis
+from napari_localtomo.plugin.widgets.materials import offer_materials
+from napari_localtomo.plugin.widgets.notes import Note, Notes
+from napari_localtomo.plugin.widgets.parts import Button, Step, row
+from napari_localtomo.plugin.workspace import axis, materials
 from napari_localtomo.plugin.workspace.records import Sweep
-from napari_localtomo.plugin.workspace.settings import CENTER
+from napari_localtomo.plugin.workspace.settings import CENTER, DELTA_BETA, ENERGY, PIXEL_SIZE
 from napari_localtomo.preprocess.sinogram import PreparedSinogram
+
+_DEVICES = {"astra-cuda": " on the GPU", "astra-cpu": " on the CPU", "fourier": " on the CPU"}
 
 
 class FbpStep(Step):
@@ -32,7 +36,8 @@ class FbpStep(Step):
         self.trial_center = Label()
         self.use = Button("Use", "Take this trial's centre.", lambda: axis.use_trial(workspace, self.trial.value))
         self._sweeping = row(self.trial, self.trial_center, self.use, labels=False)
-        self.note = Note()
+        self.doubt, self.note = Note(), Note()
+        offer_materials(fields[DELTA_BETA].widget.native)
         tilt = fields["detector", "tilt"].widget
         tilting = row(tilt, self.measure, labels=False)
         tilting.label = tilt.label
@@ -43,10 +48,10 @@ class FbpStep(Step):
                 row(*fields.widgets("reading", "angle_range", "end_included")),
                 row(fields[CENTER].widget, self.find, self.sweep),
                 self._sweeping,
-                row(*fields.widgets("detector", "pixel_size"), self.button),
-                self.note,
+                row(fields[PIXEL_SIZE].widget, fields[ENERGY].widget, self.button),
+                Notes(self.doubt, self.note, lines=2).widget,
             ],
-            [tilting if widget is tilt else widget for widget in rare],
+            [tilting if widget is tilt else widget for widget in rare if widget is not fields[ENERGY].widget],
         )
 
     def refresh(self) -> None:
@@ -56,9 +61,9 @@ class FbpStep(Step):
         for button in (self.button, self.find, self.sweep):
             button.block(None if raw else "Open some data first.")
         self.measure.block(None if workspace.rows > 1 else "Open a scan with several rows first.")
-        for name, unit in (("energy", "keV"), ("distance", "mm")):
+        for name in ("energy", "distance"):
             stored = raw and getattr(raw, name)
-            fields["phase", name].show_chosen(f"{stored:.4g} {unit}" if stored else None)
+            fields["phase", name].show_chosen(f"{stored:.4g}" if stored else "none" if raw else None)
         if workspace.sweep and workspace.sweep is not self._sweep:
             with self.trial.changed.blocked():
                 self.trial.value = len(axis.SHIFTS) // 2
@@ -67,12 +72,14 @@ class FbpStep(Step):
         self._sweeping.visible = self._sweep is not None
         prepared = slice_.prepared if slice_ else None
         fields[CENTER].show_chosen(f"{prepared.recipe_center:g}" if isinstance(prepared, PreparedSinogram) else None)
-        pixel = f"{grid.pixel_size / grid.binning:.4g}" if grid and grid.pixel_size else "not known"
-        fields["detector", "pixel_size"].show_chosen(pixel if grid else None)
-        said = [f"{grid.width} x {grid.width} on {slice_.backend}.", *slice_.prepared.notes] if slice_ and grid else []
-        said = [note for note in said if not isinstance(note, Doubt)]  # those stand among the findings
-        doubt = axis.doubt(workspace)
-        self.note.say(" ".join([*said, doubt]).strip(), alarm=bool(doubt))
+        pixel = f"{grid.pixel_size / grid.binning:.4g}" if grid and grid.pixel_size else "none"
+        fields[PIXEL_SIZE].show_chosen(pixel if grid else None)
+        said = [materials.ratio_in_words(workspace)]
+        if slice_ and grid:
+            said += [note for note in slice_.prepared.notes if not isinstance(note, Doubt)]  # those are findings
+            said.append(f"The slice is {grid.width} pixels wide, reconstructed{_DEVICES.get(slice_.backend, '')}.")
+        self.note.say(" ".join(said).strip())
+        self.doubt.say(axis.doubt(workspace), alarm=True)
 
     def _show_trial(self, index: int) -> None:
         if self._sweep:

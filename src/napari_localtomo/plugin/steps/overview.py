@@ -11,7 +11,8 @@ from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.layers.own import full_data
 from napari_localtomo.plugin.widgets.dialogs import ask_for_file, ask_for_folder
 from napari_localtomo.plugin.widgets.fields import Fields
-from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Note, Step, row
+from napari_localtomo.plugin.widgets.notes import Note, Notes
+from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Step, row
 from napari_localtomo.plugin.workspace import overview
 from napari_localtomo.plugin.workspace.settings import OVERVIEW, POSITION, ZOOM
 
@@ -33,7 +34,7 @@ class OverviewStep(Step):
         self.note, self.summary = Note(), Note()
         super().__init__(
             "Overview",
-            [row(fields[OVERVIEW].widget, fields[ZOOM].widget), self._placing, self.note],
+            [row(fields[OVERVIEW].widget, fields[ZOOM].widget), Notes(self.note, lines=3).widget, self._placing],
             [*fields.rare_widgets("overview"), row(self.summary, labels=False)],
             beside=[self.place, self.compare],
         )
@@ -62,7 +63,7 @@ class OverviewStep(Step):
         said = overview.account(workspace)
         self.note.say(said.text, alarm=said.is_error)
         is_placed = bool(workspace.settings.entries[POSITION])
-        self._placing.visible = is_placed or bool(located and said.is_error) or not self.fold.native.isHidden()
+        self._placing.visible = is_placed or not self.fold.native.isHidden()
         self.search.block(None if is_placed else "No position is given: all of the overview is searched.")
 
     def unfold(self, shown: bool = True) -> None:

@@ -6,8 +6,9 @@ from magicgui.widgets import Slider
 
 from napari_localtomo.plugin.display import Display
 from napari_localtomo.plugin.widgets.fields import Field, Fields
-from napari_localtomo.plugin.widgets.parts import Button, Note, Step, row
-from napari_localtomo.plugin.workspace.settings import VIEW
+from napari_localtomo.plugin.widgets.notes import Note, Notes
+from napari_localtomo.plugin.widgets.parts import Button, Step, row
+from napari_localtomo.plugin.workspace.settings import ENERGY, PIXEL_SIZE, VIEW
 from napari_localtomo.plugin.workspace.view import field_of_view
 from napari_localtomo.preprocess.slices import PreparedSlice
 
@@ -23,14 +24,16 @@ class SlicesStep(Step):
         self.index.changed.connect(workspace.set_row)
         self._sliding = row(self.index)
         self.adjust = Button("Adjust", "Drag the circle, or a corner of its box.", display.take_view_tool)
-        self.pixel_size = Field(workspace, ("detector", "pixel_size"))
+        self.pixel_size = Field(workspace, PIXEL_SIZE)
         self.pixel_size.widget.tooltip = "The size of a slice's pixel, for the scale bar and saved files."
+        self.energy = Field(workspace, ENERGY)
+        self.energy.widget.tooltip = "Of the beam, in keV. It is needed only to give a material as u₀."
         self._grey = row(*fields.widgets("slices", "value_range"))
         self.note = Note()
         super().__init__(
             "2  Slices",
-            [self._sliding, row(fields[VIEW].widget, self.adjust), self._grey, self.note],
-            [*fields.rare_widgets("slices"), self.pixel_size.widget],
+            [self._sliding, row(fields[VIEW].widget, self.adjust), self._grey, Notes(self.note, lines=2).widget],
+            [*fields.rare_widgets("slices"), self.pixel_size.widget, self.energy.widget],
         )
 
     def refresh(self) -> None:
@@ -45,6 +48,8 @@ class SlicesStep(Step):
         view = field_of_view(workspace)
         fields[VIEW].show_chosen(" ".join(f"{round(part, 1):g}" for part in astuple(view)) if view else None)
         fields["slices", "value_unit"].show_chosen(grid.value_unit if grid else None)
+        self.energy.refresh()
+        self.energy.show_chosen("not known")
         self.pixel_size.refresh()
         self.pixel_size.show_chosen(f"{grid.pixel_size:.4g}" if grid and grid.pixel_size else "not known")
         prepared, said = workspace.slice and workspace.slice.prepared, []

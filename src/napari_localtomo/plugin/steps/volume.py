@@ -7,7 +7,8 @@ from magicgui.widgets import LineEdit
 
 from napari_localtomo.plugin.widgets.dialogs import ask_where
 from napari_localtomo.plugin.widgets.fields import Fields
-from napari_localtomo.plugin.widgets.parts import Button, Gauge, Note, Step, row
+from napari_localtomo.plugin.widgets.notes import Note, Notes
+from napari_localtomo.plugin.widgets.parts import Button, Gauge, Step, row
 from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.plugin.workspace.volumes import cancel_volume, write_volume
 
@@ -24,12 +25,15 @@ class VolumeStep(Step):
         self.cancel = Button(
             "Cancel", "Stop. Choosing the same output again resumes.", partial(cancel_volume, workspace)
         )
-        self._running = row(self.progress, self.cancel, labels=False)
         self.note = Note()
-        self.replace = Button("Replace it", "Write the volume over what is there.", self._replace)
+        self.replace = Button("Replace", "Write the volume over what is there.", self._replace)
         super().__init__(
-            "Volume",
-            [row(*fields.widgets("volume", "rows"), self.button), self._running, self.note, self.replace],
+            "Volume: all rows of this scan",
+            [
+                row(*fields.widgets("volume", "rows"), self.button),
+                row(self.progress, self.replace, self.cancel, labels=False),
+                Notes(self.note, lines=2).widget,
+            ],
             [*fields.widgets("volume", "follow_similar"), *fields.rare_widgets("volume"), self.scheduler],
         )
 
@@ -39,13 +43,16 @@ class VolumeStep(Step):
     def refresh(self) -> None:
         workspace = self._workspace
         busy, status = workspace.volume_worker.busy, workspace.volume_status
-        self.native.setVisible(busy or workspace.rows > 1 or bool(status.message.text))
-        self._running.visible, self.replace.visible = busy, status.in_the_way is not None
+        self.cancel.block(None if busy else "No volume is being written.")
+        self.replace.block(None if status.in_the_way else "Nothing is in the way.")
         self.note.say(status.message.text, alarm=status.message.is_error)
-        self.button.block("A volume is being written." if busy else None if workspace.slice else "Press FBP first.")
+        lack = "Press FBP first." if not workspace.slice else None if workspace.rows > 1 else "This scan has one row."
+        self.button.block("A volume is being written." if busy else lack)
 
     def _browse(self) -> None:
-        if output := ask_where(self.native, "Write the volume", "volume", _KINDS):
+        if output := ask_where(
+            self.native, "Write the volume", self._workspace.require_scan().file_name("volume"), _KINDS
+        ):
             self.run(output, overwrite=output.is_file())  # about a file, the dialog has asked
 
     def _replace(self) -> None:

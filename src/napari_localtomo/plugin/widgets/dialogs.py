@@ -14,16 +14,25 @@ class _FileDialog(QFileDialog):
             box.setTextFormat(Qt.TextFormat.PlainText)
         super().childEvent(event)
 
-    def ask(self) -> Path | None:
-        path = Path(self.selectedFiles()[0]) if self.exec() else None
+    def ask_for_all(self) -> list[Path]:
+        paths = list(map(Path, self.selectedFiles())) if self.exec() else []
         self.deleteLater()
-        return path
+        return paths
+
+    def ask(self) -> Path | None:
+        return next(iter(self.ask_for_all()), None)
 
 
 def ask_for_file(parent: QWidget, title: str, kinds: str = "", start: str = "") -> Path | None:
     dialog = _FileDialog(parent, title, start, kinds)
     dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
     return dialog.ask()
+
+
+def ask_for_files(parent: QWidget, title: str) -> list[Path]:
+    dialog = _FileDialog(parent, title)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
+    return dialog.ask_for_all()
 
 
 def ask_for_folder(parent: QWidget, title: str) -> Path | None:

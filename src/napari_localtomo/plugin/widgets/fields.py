@@ -11,6 +11,13 @@ from napari_localtomo.plugin.widgets.parts import ALARM, narrow
 from napari_localtomo.plugin.workspace.settings import OPTIONS, Key, as_text
 from napari_localtomo.plugin.workspace.state import Workspace
 
+_LABELS = {"sigma": "Blob width σ", "spacing": "Blob spacing s", "extended_size": "Extent N₂"}
+_CHOICES = {
+    "method": {"direct": "Direct (recommended)", "iterative": "Iterative (the paper's method)"},
+    "backend": {"astra-cuda": "ASTRA on the GPU", "astra-cpu": "ASTRA on the CPU", "fourier": "Fourier on the CPU"},
+}
+"""Words for what recipes and the command line have shorter names for."""
+
 
 class Field:
     """The widget of one option. An empty text box stands for the default."""
@@ -27,7 +34,8 @@ class Field:
             self.widget = CheckBox(text=option.label, value=default)
         elif option.choices:
             unset = [(option.unset, None)] if default is None else []
-            self.widget = narrow(ComboBox(choices=[*unset, *((name, name) for name in option.choices)], value=default))
+            named = [(_CHOICES.get(key[1], {}).get(name, name), name) for name in option.choices]
+            self.widget = narrow(ComboBox(choices=[*unset, *named], value=default))
         else:
             self.widget = FileEdit(nullable=True) if option.file else LineEdit()
             self.box = self.widget.line_edit if option.file else self.widget
@@ -42,7 +50,7 @@ class Field:
         if self.box is None:
             self.widget.changed.connect(lambda: self._send())
         if option.kind is not bool:
-            self.widget.label = f"{option.label} ({option.unit})" if option.unit else option.label
+            self.widget.label = _LABELS.get(key[1], option.label) + f" ({option.unit})" * bool(option.unit)
         self.widget.tooltip = option.help + (f" Type {' '.join(option.parts).upper()}." if option.parts else "")
         self.refresh()
 
@@ -67,10 +75,6 @@ class Field:
             self.box.native.setPlaceholderText(both if chosen else default)
         elif self.option.choices and self._default is None:
             self.widget.native.setItemText(0, f"{self.option.unset} ({chosen})" if chosen else self.option.unset)
-
-    def show_example(self, example: str) -> None:
-        assert self.box is not None
-        self.box.native.setPlaceholderText(f"{self.option.unset}, or e.g. {example}")
 
     def _browse(self) -> None:
         assert self.box is not None

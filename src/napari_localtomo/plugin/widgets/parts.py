@@ -1,16 +1,15 @@
 """The small pieces that the steps are laid out with."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 
 from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel, QMenu, QSizePolicy, QSlider, QWidget
+from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QComboBox, QLabel, QMenu, QSizePolicy, QSlider, QWidget
 
 ALARM = "rgba(230, 80, 50, 80)"  # a tint under the theme's own text colour reads well in both dark and light themes
 
-_FLAG = re.compile(r" \(--[a-z-]+\)")  # a message names an option's flag after its label, for the command line
+_TALL = 1000  # pixels of a screen that has room to spare
 Actions = Mapping[str, Callable[[], object]]
 
 
@@ -20,6 +19,18 @@ def column(*widgets: Widget, labels: bool = False) -> Container:
 
 def row(*widgets: Widget, labels: bool = True) -> Container:
     return _tight(Container(widgets=widgets, layout="horizontal", labels=labels))
+
+
+def wrapped(native: QWidget) -> Container:
+    """A Qt widget, to go among magicgui's."""
+    container = column()
+    container.native.layout().addWidget(native)
+    return container
+
+
+def fitting(on_small_screen: int, on_tall_screen: int) -> int:
+    is_tall = QApplication.primaryScreen().availableGeometry().height() >= _TALL
+    return on_tall_screen if is_tall else on_small_screen
 
 
 def _tight(container: Container) -> Container:
@@ -84,31 +95,11 @@ class Gauge(ProgressBar):
         self.native.setFormat(stage)
 
 
-class Note(Label):
-    """Wrapped plain text that takes no room while it is empty."""
-
-    def __init__(self) -> None:
-        super().__init__(visible=False)
-        self.native.setTextFormat(Qt.TextFormat.PlainText)
-        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.native.setWordWrap(True)
-        # A long path must not widen the panel.
-        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-        policy.setHeightForWidth(True)
-        self.native.setSizePolicy(policy)
-
-    def say(self, text: str, *, alarm: bool = False) -> None:
-        self.value, self.visible = _FLAG.sub("", text), bool(text)
-        style = f"QLabel {{background: {ALARM}; padding: 3px; border-radius: 3px}}" if alarm else ""
-        if style != self.native.styleSheet():
-            self.native.setStyleSheet(style)
-
-
 class Step:
     """A titled part of the panel, with its rare options folded away."""
 
     def __init__(
-        self, title: str, widgets: Iterable[Widget], rare: Iterable[Widget], beside: Sequence[Widget] = ()
+        self, title: str, widgets: Iterable[Widget], rare: Sequence[Widget] = (), beside: Sequence[Widget] = ()
     ) -> None:
         """What is `beside` the title costs no height."""
         heading = Label(value=f"<b>{title}</b>")
@@ -126,7 +117,7 @@ class Step:
             if isinstance(widget, PushButton):
                 widget.native.setStyleSheet("QPushButton {padding: 0 12px}")
         heading.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self._column = column(row(heading, *beside, self.more, labels=False), *widgets, self.fold)
+        self._column = column(row(heading, *beside, *[self.more] * bool(rare), labels=False), *widgets, self.fold)
         self.native = self._column.native
 
     def refresh(self) -> None:

@@ -17,6 +17,8 @@ from napari_localtomo.methods.protocol import MethodOptions
 from napari_localtomo.phantoms import Sample
 from napari_localtomo.plugin.workspace.kinds import is_only_a_scan, open_data
 from napari_localtomo.plugin.workspace.match import Match, find_match, saved_match
+from napari_localtomo.plugin.workspace.materials import load_tables
+from napari_localtomo.plugin.workspace.measures import Measures
 from napari_localtomo.plugin.workspace.pictures import Picture, correction_pictures, picture, slice_pictures
 from napari_localtomo.plugin.workspace.records import Message, Opened, StoredVolume
 from napari_localtomo.plugin.workspace.region import Region
@@ -26,6 +28,7 @@ from napari_localtomo.plugin.workspace.state import Workspace
 from napari_localtomo.plugin.workspace.volumes import volume_layers
 from napari_localtomo.preprocess.slices import SliceOptions
 from napari_localtomo.region.known_region import KnownRegion, Shape
+from napari_localtomo.region.measuring import Measuring
 from napari_localtomo.scans import ReadOptions
 from napari_localtomo.storage.nexus import is_result, read_nexus
 from napari_localtomo.storage.results import load_recipe
@@ -83,14 +86,14 @@ def set_kind(workspace: Workspace, as_slices: bool, pixel_size: float | None = N
             _open_as(workspace, scan.name, scan.pipeline.source, as_slices, pixel_size)
 
 
-def open_sample(workspace: Workspace, generate: Callable[[], Sample]) -> None:
+def open_sample(workspace: Workspace, generate: Callable[[], Sample], name: str = "Sample") -> None:
     def work(progress: Progress) -> Opened:
         sample = generate()
         pipeline = Pipeline(sample.sinogram if sample.reconstructed is None else sample.reconstructed)
         pipeline.layers = {} if sample.overview is None else {_SAMPLE_OVERVIEW: sample.overview}
         result = pipeline.reconstruct(_recipe_of(sample), portion(progress, 0, 0.3))
         match = find_match(pipeline, result, None, portion(progress, 0.3, 1))
-        return replace(_restored("Sample", pipeline, result, match), truth=sample.truth)
+        return replace(_restored(name, pipeline, result, match), truth=sample.truth)
 
     _open(workspace, work)
 
@@ -134,6 +137,7 @@ def reuse_last_scan(workspace: Workspace, *, with_region: bool) -> None:
     workspace.edit_settings(settings)
     if with_region:
         workspace.edit_region(last.region if workspace.rows > 1 else last.region.only(row))
+        workspace.edit_measures(last.measures if workspace.rows > 1 else last.measures.only(row))
     workspace.reconstruct()
 
 
@@ -180,15 +184,26 @@ def _made_again(name: str, source: Any, recipe: Recipe, images: Mapping[str, Any
     result = pipeline.reconstruct(recipe, progress)
     match = find_match(pipeline, result, None, progress)
     has_values = recipe.known is None or recipe.known.on(raw.row).values
-    # Without its overview the recipe is still loaded, so that one can be chosen.
-    if match.located if match else has_values:
+    # Without its overview, or the energy for its materials, the recipe is still loaded, so that they can be given.
+    if (match.located if match else has_values) and _can_look_up(result):
         result = pipeline.correct(recipe, progress)
     return _restored(name, pipeline, result, find_match(pipeline, result, match, progress))
 
 
+def _can_look_up(result: SliceResult) -> bool:
+    with suppress(InputError):
+        result.recipe.looked_up(result.grid, result.raw.energy)
+        return True
+    return False
+
+
 def _restored(name: str, pipeline: Pipeline, result: SliceResult, match: Match | None) -> Opened:
     """The workspace that would have given this result."""
-    recipe, known = replace(result.recipe, known=None), result.recipe.known
+    recipe, known = replace(result.recipe, known=None, measuring=Measuring()), result.recipe.known
+    measuring, unfit = result.recipe.measuring.if_fitting(result.grid)
+    measures = Measures.of(measuring, result.grid, has_rows=result.raw.rows > 1)
+    if known and any(known.materials):
+        load_tables()
     region = Region.of(known, result.grid, has_rows=result.raw.rows > 1) if known else None
     if region is None and recipe.overview.overview:
         region = Region()
@@ -198,7 +213,8 @@ def _restored(name: str, pipeline: Pipeline, result: SliceResult, match: Match |
         replace(request, stage=Stage.FBP), result.raw, result, slice_pictures(result), corrected, match=match
     )
     settings = replace(Settings.of(recipe), unconstrained=region is None)
-    return Opened(name, pipeline, settings, results, region or Region())
+    message = Message(str(unfit[0]), True) if unfit else Message()
+    return Opened(name, pipeline, settings, results, region or Region(), message=message, measures=measures)
 
 
 def _saved_slice(path: Path, image: Image, images: Mapping[str, Any], progress: Progress) -> Found:

@@ -44,7 +44,7 @@ def draw_outline(workspace: Workspace, figure: Figure | None) -> bool:
 
 def _outline_of(figure: Figure, binning: int) -> Outline:
     """In pixels, even where it was typed in mm: it was placed on the image, whatever the pixel size turns out to be."""
-    if figure.kind in ("line", "path"):
+    if not figure.has_area:
         raise InputError(f"A {figure.kind} has no area, so it cannot be the outline. Draw a closed shape.")
     vertices = np.array(figure.vertices) / binning
     digits = 0 if np.ptp(vertices, axis=0).max() >= _WHOLE_PIXELS else 1

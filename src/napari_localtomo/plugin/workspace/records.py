@@ -1,15 +1,19 @@
 """The small things that the workspace holds beside its results."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from napari_localtomo.core.arrays import Array
+from napari_localtomo.measure.table import Measured
+from napari_localtomo.plugin.workspace.measures import Measures
 from napari_localtomo.plugin.workspace.pictures import Picture
 from napari_localtomo.plugin.workspace.region import Region
 from napari_localtomo.plugin.workspace.runs import Results
 from napari_localtomo.plugin.workspace.settings import Settings
+from napari_localtomo.series.names import scan_names
 from napari_localtomo.workflow.pipeline import Pipeline
 
 
@@ -37,6 +41,16 @@ class Opened:
     message: Message = Message()
     may_be_slices: bool = False
     """Whether it was opened as a scan, and seems to be reconstructed already."""
+    measures: Measures = field(default_factory=Measures)
+
+    @property
+    def title(self) -> str:
+        """As a series would name it. A saved result has its scan's."""
+        return scan_names([self.pipeline.path])[0] if self.pipeline.path else self.name
+
+    def file_name(self, what: str) -> str:
+        """To propose in a dialog, which takes all after a dot for the suffix."""
+        return re.sub(r"[^\w+-]+", "_", f"{self.title}_{what}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +64,7 @@ class LastScan:
     region: Region
     finds_center: bool
     held_images: Mapping[str, Any]
+    measures: Measures
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +97,11 @@ class VolumeStatus:
     message: Message = Message()
     in_the_way: Path | None = None
     """An output that may be replaced if the user says so."""
+
+
+@dataclass(frozen=True)
+class SeriesStatus:
+    message: Message = Message()
+    is_in_the_way: bool = False
+    """Whether other results are in the folder, and may be replaced if the user says so."""
+    measured: tuple[Measured, ...] = ()

@@ -1,5 +1,6 @@
 """Ω as the user builds it. It is immutable, and belongs to the sample rather than to any one slice's pixels."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -28,14 +29,22 @@ class Given:
     unknown: bool = False
     tolerance: float = 0.0
     """The standard deviation of u₀, in the same unit."""
+    material: str | None = None
+    """As typed, with any tolerance. It stands in place of the two numbers, which rest on the energy."""
 
     @classmethod
-    def of(cls, value: float | None, tolerance: float, grid: SliceGrid) -> "Given":
+    def of(cls, value: float | None, tolerance: float, material: str | None, grid: SliceGrid) -> "Given":
+        if material:
+            return cls(material=material)
         return cls(value or 0.0, Unit.typed_on(grid), value is None, tolerance)
 
     def value(self, grid: SliceGrid, name: str) -> float | None:
-        """In the displayed unit. 0 is the same in all."""
-        return None if self.unknown else self._shown(self.number, grid, name)
+        """In the displayed unit. 0 is the same in all, and a material has NaN until it is looked up."""
+        return None if self.unknown else math.nan if self.material else self._shown(self.number, grid, name)
+
+    @property
+    def used_material(self) -> str | None:
+        return None if self.unknown else self.material
 
     def deviation(self, grid: SliceGrid, name: str) -> float:
         """The tolerance, in the displayed unit."""
@@ -43,7 +52,7 @@ class Given:
 
     def is_like(self, other: "Given") -> bool:
         """Whether both are known, and say the same whatever the pixel size."""
-        is_air = not any((self.number, self.tolerance, other.number, other.tolerance))
+        is_air = not any((self.number, self.tolerance, other.number, other.tolerance, self.material, other.material))
         return not (self.unknown or other.unknown) and (self == other or is_air)
 
     def _shown(self, number: float, grid: SliceGrid, name: str) -> float:
@@ -59,8 +68,18 @@ class Figure:
     identity: int = field(default_factory=lambda: next(_identities))
     """It stays the same when the figure is moved."""
 
-    def on(self, grid: SliceGrid) -> tuple[Point, ...]:
-        return points(np.array(self.vertices), sample_to_slice(grid))
+    @classmethod
+    def of(cls, shape: Shape, grid: SliceGrid) -> "Figure":
+        return cls(shape.kind, points(np.array(shape.vertices), slice_to_sample(grid)))
+
+    @property
+    def has_area(self) -> bool:
+        return self.kind not in ("line", "path")
+
+    def shape(self, grid: SliceGrid, row: int | None) -> Shape:
+        """In a slice's pixels, without a value."""
+        vertices = points(np.array(self.vertices), sample_to_slice(grid))
+        return Shape("ellipse" if self.kind == "ellipse" else "polygon", vertices, None, row)
 
 
 @dataclass(frozen=True)
@@ -93,6 +112,8 @@ class Region:
     """For the rows that `labels` does not have."""
     label_values: Mapping[int, Given] = field(default_factory=dict)
     value_image: tuple[Raster, Unit] | None = None
+    energy: float | None = None
+    """In keV: that at which a loaded recipe's materials were looked up. It serves where no other is known."""
 
     @classmethod
     def of(cls, known: KnownRegion, grid: SliceGrid, *, has_rows: bool) -> "Region":
@@ -100,18 +121,19 @@ class Region:
         known = known if has_rows else known.on(0)
         shapes = tuple(
             DrawnShape(
-                Figure(shape.kind, points(np.array(shape.vertices), matrix)),
+                Figure.of(shape, grid),
                 shape.row if has_rows else None,
-                Given.of(shape.value, shape.tolerance, grid),
+                Given.of(shape.value, shape.tolerance, shape.material, grid),
             )
             for shape in known.shapes
         )
         labels = {row if has_rows else None: Raster(plane, matrix) for row, plane in known.labels.items()}
         values = {
-            n: Given.of(value, known.label_tolerances.get(n, 0.0), grid) for n, value in known.label_values.items()
+            n: Given.of(value, known.label_tolerances.get(n, 0.0), known.label_materials.get(n), grid)
+            for n, value in known.label_values.items()
         }
         image = None if known.value_image is None else (Raster(known.value_image, matrix), Unit.typed_on(grid))
-        return cls(shapes, labels, None, values, image)
+        return cls(shapes, labels, None, values, image, known.energy)
 
     @property
     def rows(self) -> list[int]:
@@ -148,13 +170,13 @@ class Region:
         shapes, names = [], {part.shape: part.name for part in self.parts(row)}
         for shape in self.shapes:
             name, kind = names.get(shape, f"a shape on row {shape.row}"), shape.figure.kind
-            if kind in ("line", "path"):
+            if not shape.figure.has_area:
                 raise InputError(
                     f"{name.capitalize()} is a {kind}, which has no area. Delete it and draw a closed shape."
                 )
             value, tolerance = shape.given.value(grid, name), shape.given.deviation(grid, name)
-            vertices = shape.figure.on(grid)
-            shapes.append(Shape("ellipse" if kind == "ellipse" else "polygon", vertices, value, shape.row, tolerance))
+            bare = shape.figure.shape(grid, shape.row)
+            shapes.append(replace(bare, value=value, tolerance=tolerance, material=shape.given.used_material))
         stacked = () if self.label_stack is None else range(len(self.label_stack)) if whole else [row or 0]
         every: dict[int | None, Raster] = {
             key: raster for key in stacked if (raster := self.labels_on(key)) and raster.numbers
@@ -165,11 +187,12 @@ class Region:
         givens = {n: self.label_values.get(n, Given()) for n in numbers}
         values = {n: given.value(grid, f"label {n}") for n, given in givens.items()}
         tolerances = {n: given.deviation(grid, f"label {n}") for n, given in givens.items() if given.tolerance}
+        materials = {n: material for n, given in givens.items() if (material := given.used_material)}
         image = None
         if self.value_image:
             raster, unit = self.value_image
             image = np.asarray(raster.on(grid)) * np.float32(unit.factor(grid, "The image of u₀"))
-        return KnownRegion(tuple(shapes), labels, values, image, DrawnOn.of(grid), tolerances)
+        return KnownRegion(tuple(shapes), labels, values, image, DrawnOn.of(grid), tolerances, materials, self.energy)
 
     def only(self, row: int | None) -> "Region":
         """What holds on this row, made to hold on all."""

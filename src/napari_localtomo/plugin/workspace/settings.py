@@ -18,8 +18,12 @@ OPTIONS: dict[Key, tuple[Option, Any]] = {
 """Each option's description and default."""
 CENTER: Key = "detector", "center"
 BINNING: Key = "detector", "binning"
+PIXEL_SIZE: Key = "detector", "pixel_size"
+ENERGY: Key = "phase", "energy"
+DELTA_BETA: Key = "phase", "delta_beta"
 OUTLINE: Key = "correction", "outline"
 RECONSTRUCTED: Key = "slices", "reconstructed"
+VALUE_UNIT: Key = "slices", "value_unit"
 VIEW: Key = "slices", "view"
 OVERVIEW: Key = "overview", "overview"
 ZOOM: Key = "overview", "overview_zoom"
@@ -69,6 +73,8 @@ class Settings:
         settings = replace(self, entries={**self.entries, key: entry})
         if key == OVERVIEW and entry != self.entries[key]:
             return settings.with_entry(POSITION, "")  # it was in the pixels of the last overview
+        if key == ENERGY:  # a loaded recipe has a material's δ/β with its number at the last energy
+            return settings.with_entry(DELTA_BETA, self.entries[DELTA_BETA].partition(" = ")[0])
         return settings._rebinned() if key == BINNING and not settings.fault(key) else settings
 
     def with_value(self, key: Key, value: Any) -> "Settings":

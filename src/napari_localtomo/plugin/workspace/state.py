@@ -18,11 +18,14 @@ from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.core.progress import Progress
 from napari_localtomo.plugin.worker import Job, Post, Worker
 from napari_localtomo.plugin.workspace.match import Match
+from napari_localtomo.plugin.workspace.measures import Measures
 from napari_localtomo.plugin.workspace.pictures import Picture
+from napari_localtomo.plugin.workspace.readings import Query, Readings, read
 from napari_localtomo.plugin.workspace.records import (
     LastScan,
     Message,
     Opened,
+    SeriesStatus,
     ShownFrame,
     StoredVolume,
     Sweep,
@@ -31,6 +34,7 @@ from napari_localtomo.plugin.workspace.records import (
 from napari_localtomo.plugin.workspace.region import Region
 from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, carry_out, named_image, survey
 from napari_localtomo.plugin.workspace.settings import CENTER, OVERVIEW, RECONSTRUCTED, Key, Settings
+from napari_localtomo.preprocess.slices import STORED_UNIT
 from napari_localtomo.workflow.recipe import Recipe
 from napari_localtomo.workflow.results import SliceResult
 
@@ -50,10 +54,12 @@ class Workspace:
     ) -> None:
         """`warm_up` runs on the worker's thread before a result is handed over. `images` gives the user's, by name."""
         self._warm_up, self.images = warm_up, images
-        self.worker, self.surveyor, self.saver, self.volume_worker = (
-            Worker(post, self.changed.emit, self.progressed.emit) for _ in range(4)
-        )
-        self.message = Message()
+        self._workers = [Worker(post, self.changed.emit, self.progressed.emit) for _ in range(5)]
+        self.worker, self.surveyor, self.saver, self.volume_worker, self.series_worker = self._workers
+        self.message, self.series_status = Message(), SeriesStatus()
+        self.has_histogram = False
+        """Whether one is on show. It is not worked out for every edit of Ω otherwise."""
+        self.masks_above = False
         self.last_scan: LastScan | None = None
         self._start(None)
 
@@ -64,6 +70,7 @@ class Workspace:
         self.opens_slices = self.has_slices
         """What the next data are taken for. It differs from `has_slices` where the open ones were not switched."""
         self.region = scan.region if scan else Region()
+        self.measures = self.saved_measures = scan.measures if scan else Measures()
         self.results = scan.results if scan else None
         self.finds_center = bool(scan and scan.finds_center)
         """Whether the centre was found, not typed, so that it is found again when the scan is read otherwise."""
@@ -84,6 +91,8 @@ class Workspace:
         self._history: list[tuple[Region, object]] = []
         self._requested: Request | None = None
         self._surveyed: object = None
+        self._queried: Query | None = None
+        self._readings: Readings | None = None
 
     @property
     def slice(self) -> SliceResult | None:
@@ -99,9 +108,23 @@ class Workspace:
         return self.results.correction if self.results else None
 
     @property
+    def readings(self) -> Readings | None:
+        """Of the corrected slice. They lag it for a moment, but are never those of another row or unit."""
+        corrected, found = self.corrected, self._readings
+        is_alike = (
+            corrected and found and (found.values.grid, found.values.row) == (self.grid, corrected.result.raw.row)
+        )
+        return found if is_alike else None
+
+    @property
     def has_slices(self) -> bool:
         """Whether the data were reconstructed elsewhere."""
         return bool(self.settings.entries[RECONSTRUCTED])
+
+    @property
+    def unit_in_brackets(self) -> str:
+        """For a heading. Empty where the values have no unit."""
+        return f"({self.grid.value_unit})" if self.grid and self.grid.value_unit != STORED_UNIT else ""
 
     @property
     def has_overview(self) -> bool:
@@ -132,7 +155,7 @@ class Workspace:
 
     @property
     def busy(self) -> bool:
-        return any(worker.busy for worker in (self.worker, self.surveyor, self.saver, self.volume_worker))
+        return any(worker.busy for worker in self._workers)
 
     @property
     def live(self) -> bool:
@@ -153,7 +176,9 @@ class Workspace:
 
     @property
     def unsaved(self) -> bool:
-        """Whether there is a correction or an Ω of the user's that no file can bring back."""
+        """Whether there is a correction, an Ω or an area of the user's that no file can bring back."""
+        if self.measures not in (self.saved_measures, Measures()):
+            return True
         has_result = self.results is not None and self.results.corrected is not None
         has_drawn = self.scan is not None and not self.region.is_empty and self.region != self.scan.region
         if self.saved is None or not (has_result or has_drawn):
@@ -172,6 +197,11 @@ class Workspace:
         if self.scan is None:
             raise InputError("There is no data yet. Open a scan or a sample.")
         return self.scan
+
+    def require_grid(self) -> SliceGrid:
+        if (grid := self.grid) is None:
+            raise InputError("There is no slice yet. Press FBP first.")
+        return grid
 
     def request(self, stage: Stage, asked: Stage | None = None) -> Request:
         """The state as it stands, in a form that the worker's thread may keep."""
@@ -202,6 +232,15 @@ class Workspace:
                 self._history = [*self._history[1 - _UNDO_STEPS :], (self.region, gesture)]
             self._set_region(region)
 
+    def edit_measures(self, measures: Measures) -> None:
+        with self.command():
+            self.measures = measures
+            self._measure()
+
+    def show_histogram(self, is_shown: bool, *, masks_above: bool) -> None:
+        self.has_histogram, self.masks_above = is_shown, masks_above
+        self._measure()
+
     def undo(self) -> None:
         if self._history:
             self._set_region(self._history.pop()[0])
@@ -226,10 +265,17 @@ class Workspace:
             self.surveyor.cancel()
             if self.scan and self.results and self.scan.truth is None:
                 self.last_scan = LastScan(
-                    self.scan.name, self.settings, self.row, self.region, self.finds_center, self.held_images
+                    self.scan.name,
+                    self.settings,
+                    self.row,
+                    self.region,
+                    self.finds_center,
+                    self.held_images,
+                    self.measures,
                 )
             self._start(scan)
             self._survey()
+            self._measure()
             self.tell(scan.message)
 
     def submit(
@@ -271,7 +317,7 @@ class Workspace:
 
     def stop(self) -> None:
         """End all work but the writing of a result or a recipe, which the user counts on."""
-        for worker in (self.worker, self.surveyor, self.volume_worker):
+        for worker in (self.worker, self.surveyor, self.volume_worker, self.series_worker):
             worker.cancel()
 
     def _overview_image(self, recipe: Recipe) -> Mapping[str, Any]:
@@ -317,6 +363,21 @@ class Workspace:
         if results.refusal and not self.pending:
             self.report(results.refusal)
         self._survey()
+        self._measure()
+
+    def _measure(self) -> None:
+        if (corrected := self.corrected) is None:
+            return
+        query = Query(corrected, self.measures, self.has_histogram, self.masks_above)
+        if query != self._queried:
+            self._queried = query
+
+            def keep(readings: Readings) -> None:
+                self._readings = readings
+
+            # The last readings are taken when the job starts, since a namesake may finish first.
+            job = Job("measure", lambda progress: read(query, self._readings), keep, self.report)
+            self.surveyor.submit(job, interrupt=False)
 
     def _survey(self) -> None:
         if (slice_ := self.slice) is None or self.results is None:

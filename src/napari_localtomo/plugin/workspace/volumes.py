@@ -30,7 +30,7 @@ def write_volume(workspace: Workspace, output: Path, *, overwrite: bool = False,
         source, recipe = scan.pipeline.source, request.recipe
         opened = Pipeline(source).opened(recipe)
         grid = opened.grid if isinstance(opened, SliceStack) else lay_out(opened, recipe.detector).grid
-        recipe = replace(recipe, known=request.known(grid, recipe.row, whole=True))
+        recipe = replace(recipe, known=request.known(grid, recipe.row, whole=True), measuring=measures.measuring(grid))
         report = correct_volume(
             source, recipe, output, overwrite=overwrite, scheduler=scheduler, layers=request.images, progress=progress
         )
@@ -41,7 +41,7 @@ def write_volume(workspace: Workspace, output: Path, *, overwrite: bool = False,
         remarks, volume = result
         workspace.volume_status = VolumeStatus(Message(" ".join([f"Wrote {output.name}.", *remarks]), bool(remarks)))
         if workspace.scan is scan:
-            workspace.volume, workspace.saved = volume, request
+            workspace.volume, workspace.saved, workspace.saved_measures = volume, request, measures
 
     def failed(error: Exception) -> None:
         if isinstance(error, OutputExists) and workspace.scan is scan:
@@ -50,7 +50,7 @@ def write_volume(workspace: Workspace, output: Path, *, overwrite: bool = False,
             workspace.volume_status = VolumeStatus(Message(explain_and_log(error), True))
 
     with workspace.command():
-        scan, request = workspace.require_scan(), workspace.request(Stage.CORRECTED)
+        scan, request, measures = workspace.require_scan(), workspace.request(Stage.CORRECTED), workspace.measures
         workspace.volume_status = VolumeStatus()
         workspace.volume_worker.submit(Job("volume", work, done, failed))
 

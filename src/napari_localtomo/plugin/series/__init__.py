@@ -1,0 +1,1 @@
+"""Many scans with one recipe: choosing them, and what came of each."""
