@@ -139,10 +139,10 @@ class Controls(QWidget):
         with self.workspace.reporting():
             self.threshold.set_shown(page == MEASURE)
             active = display.viewer.layers.selection.active
-            if page == MEASURE and self.workspace.corrected:
-                display.take_figure_tool(display.areas, "add_ellipse")
-            elif page == CORRECT and active is not None and active is display.areas.layer:
-                display.take_figure_tool(display.shapes, "add_ellipse")
+            display.figures = display.areas if page == MEASURE else display.shapes
+            was_measuring = active is not None and active is display.areas.layer
+            if self.workspace.grid and (page == MEASURE or (page == CORRECT and was_measuring)):
+                display.take_figure_tool(display.figures, "add_ellipse")
 
     def _tell(self) -> None:
         message, fields = self.workspace.message, self.fields

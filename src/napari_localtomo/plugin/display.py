@@ -70,6 +70,8 @@ class Display:
         self.areas, self._mask = AreasBinding(workspace, layers), MaskLayer(workspace, layers)
         self._bindings = self.shapes, self.labels, self.values, self.outline, self.field_of_view, self.areas
         self.slider = RowSlider(workspace, layers, self.labels.chooser)
+        self.figures: FiguresBinding = self.shapes
+        """What a drag on a new slice is to draw."""
         self.opens_arrivals = False
         """Whether to open what napari's own Open adds. Without the panel, a question could not be put."""
         self._arrivals: list[Layer] = list(viewer.layers)
@@ -226,7 +228,7 @@ class Display:
         self.shown.emit()
 
     def _start_drawing(self) -> None:
-        layer = self.shapes.drawing_layer()
+        layer = self.figures.drawing_layer()
         if self.layers.is_over_view("region"):
             self.take_tool(layer, layer.mode if layer.nshapes else "add_ellipse")
 

@@ -1,12 +1,12 @@
 """One side of the threshold, as a Labels layer."""
 
 from napari.layers import Labels
+from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.plugin.layers.own import OwnLayers
+from napari_localtomo.plugin.layers.roles import MASK_COLOR
 from napari_localtomo.plugin.workspace.state import Workspace
-
-_COLORS = {None: "transparent", 1: "#ff3d9a"}
 
 
 class MaskLayer:
@@ -25,8 +25,9 @@ class MaskLayer:
         if mask is None:
             layers.remove("mask")
         elif (layer := layers.get("mask")) is None:
-            visible = layers.is_over_view("mask")
-            layers.ensure("mask", Labels, mask, colormap=_COLORS, opacity=0.35, visible=visible).editable = False
+            # For a direct colormap napari would compile code, and hold the window for a second or two.
+            colormap, visible = CyclicLabelColormap(colors=["transparent", MASK_COLOR]), layers.is_over_view("mask")
+            layers.ensure("mask", Labels, mask, colormap=colormap, opacity=0.35, visible=visible).editable = False
         else:
             layer.data = mask
             if tuple(layer.scale) != layers.frame.placement()["scale"] or any(layer.translate):

@@ -50,6 +50,7 @@ VIEWS = ("sinogram", "frame", *ON_SLICE, "saved", "sweep", *VOLUMES)
 """The images, of which one is shown at a time."""
 ANNOTATIONS = ("mask", "field_of_view", "outline", "curves", "lines", "similar", "areas", "region")
 
+MASK_COLOR = "#ff3d9a"
 REGION_STYLE = {"edge_color": "#ffd21f", "face_color": "#ffd21f26", "opacity": 1.0}
 AREA_STYLE = {"edge_color": "#35e0d0", "face_color": "#35e0d01a", "opacity": 1.0}
 VIEW_STYLE = {"edge_color": "#4fc3f7", "face_color": "transparent"}

@@ -100,7 +100,7 @@ class AreasStep(Step):
     def refresh(self) -> None:
         workspace, corrected = self._workspace, self._workspace.corrected
         for tool in self.tools:
-            tool.block(None if corrected else RUN_FIRST)
+            tool.block(None if workspace.grid else RUN_FIRST)
         areas = workspace.measures.on(workspace.row) if workspace.grid else []
         self.table.show(areas, unit=workspace.unit_in_brackets)
         if workspace.stale and not (workspace.pending and workspace.pending.stage is Stage.CORRECTED):

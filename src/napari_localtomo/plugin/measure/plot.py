@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from html import escape
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 
 # pyqtgraph takes whichever Qt binding is already loaded, so it comes after qtpy.
 import pyqtgraph as pg  # isort: skip
 
 from napari_localtomo.measure.histogram import Histogram
+from napari_localtomo.plugin.layers.roles import MASK_COLOR
 from napari_localtomo.plugin.profiles.charts import CURVE_COLORS
 
-_LINE = "#ff3d9a"
+_PACE = 100  # ms between the masks of a drag; each redraws the canvas, and the line must not wait for that
 
 
 class HistogramPlot(pg.PlotWidget):
@@ -25,9 +26,13 @@ class HistogramPlot(pg.PlotWidget):
         before, after = CURVE_COLORS["Padded FBP"], CURVE_COLORS["Corrected"]
         self.corrected = self.plot(pen=after, fillLevel=0, brush=f"{after}50")
         self.fbp = self.plot(pen=before)
-        self.line = pg.InfiniteLine(movable=True, pen=pg.mkPen(_LINE, width=3), hoverPen=pg.mkPen(_LINE, width=5))
+        self.line = pg.InfiniteLine(
+            movable=True, pen=pg.mkPen(MASK_COLOR, width=3), hoverPen=pg.mkPen(MASK_COLOR, width=5)
+        )
         self.line.setCursor(Qt.CursorShape.SizeHorCursor)
-        self.line.sigDragged.connect(lambda line: dragged(float(line.value())))
+        self.timer = QTimer(singleShot=True, interval=_PACE)
+        self.timer.timeout.connect(lambda: dragged(float(self.line.value())))
+        self.line.sigDragged.connect(lambda: self.timer.isActive() or self.timer.start())
         self.addItem(self.line, ignoreBounds=True)
 
     def draw(self, histogram: Histogram | None, threshold: float | None, before: str, unit: str, *, dark: bool) -> None:
@@ -45,5 +50,5 @@ class HistogramPlot(pg.PlotWidget):
                 self.corrected.setData(histogram.centres, histogram.corrected)
                 self.fbp.setData(histogram.centres, histogram.fbp)
                 self.line.setBounds(histogram.edges[[0, -1]].tolist())
-        if histogram is not None and not self.line.moving:
+        if histogram is not None and not (self.line.moving or self.timer.isActive()):
             self.line.setValue(histogram.suggested if threshold is None else threshold)

@@ -84,6 +84,7 @@ class ThresholdStep(Step):
             from napari_localtomo.plugin.measure.plot import HistogramPlot
 
             self.plot = HistogramPlot(self._drag)
+            self._display.timers.append(self.plot.timer)
             self._frame.layout().addWidget(self.plot)
         self._workspace.show_histogram(is_shown, masks_above=self.side.value)
         self.refresh()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from napari_localtomo.core.errors import InputError
@@ -106,6 +107,11 @@ class Settings:
 
     def recipe(self) -> Recipe:
         """Without Ω."""
+        return self._recipe
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        """Each view asks whether the result is stale, at every step of a drag."""
         sections: dict[str, Any] = {
             section: group(**{name: self.value((section, name)) for name in group.described()})
             for section, group in SECTIONS.items()
