@@ -24,7 +24,7 @@ def build(folder):
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
         assert any(name.endswith("/licenses/LICENSE") for name in archive.namelist()), "The wheel has no licence."
-    files = [path for path in (ROOT / "src").rglob("*") if path.suffix in (".py", ".yaml", ".typed")]
+    files = [path for path in (ROOT / "src").rglob("*") if path.suffix in (".py", ".yaml", ".typed", ".html")]
     sources = {path.relative_to(ROOT / "src").as_posix() for path in files}
     assert packed == sources, f"The wheel and src differ in {sorted(packed ^ sources)}."
     return wheel

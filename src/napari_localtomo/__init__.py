@@ -6,7 +6,7 @@ The public interface is the names in `__all__`, with the attributes that docs/py
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Correction", "InputError", "correct", "correct_image", "find_center", "open_scan", "padded_fbp", "prepare"]
 
 if TYPE_CHECKING:

@@ -38,7 +38,8 @@ def test_another_librarys_slice_is_corrected_whatever_its_padding(padding):
     image = iradon(padded.T, np.degrees(even_angles(240)), WIDTH, circle=not padding).astype(np.float32)
     result = correct_image(image, PORE, 0)
     assert error(result.image) < 0.03 < 0.08 < error(image)
-    assert error(result.image) < 3 * result.uncertainty[JUDGED].mean() / DENSITY
+    clear = minimum_filter(SOLID, 5)  # of the blur at the pores' walls, which is no cupping
+    assert abs(result.image[clear].mean() - DENSITY) < 2 * result.uncertainty[clear].mean() < 0.03 * DENSITY
     assert any("no padding" in note for note in result.notes) == (not padding)
     assert result.quantitative and any("less sure" in note for note in result.notes)
 
