@@ -100,7 +100,7 @@ def test_the_centre_is_found_on_request_and_told_by_info(run, tmp_path):
         ("scan.h5 -o out.tif --row 3 DISC", "row 3"),
         ("scan.h5 -o out.tif --known-disc 2 2 2 0", "outside the field of view"),
         ("scan.h5 -o out.tif --known-disc 30 30 5 nan", "NaN"),
-        ("scan.h5 -o out.tif --known-disc 30 30 5 air", "u₀ must be a number"),
+        ("scan.h5 -o out.tif --known-disc 30 30 5 pore", "neither a number nor a material"),
         ("scan.h5 -o out.tif --known-mask old.tif", "--known-value"),
         ("scan.h5 -o out.tif --angle-range 0 120 DISC", "gap"),
         ("scan.h5 -o out.tif --recipe old.tif --binning 2", "drawn on a slice of 96"),

@@ -44,9 +44,10 @@ def test_delta_over_beta_is_the_electrons_refraction_over_nists_attenuation():
 
 
 def test_a_ratio_keeps_its_number_until_the_energy_changes():
-    kept = parse_ratio("water = 1234 at 30 keV")
-    assert (kept.at(30).number, str(kept)) == (1234, "water = 1234 at 30 keV")
-    assert kept.at(20).number == parse_ratio("water").at(20).number != 1234
+    kept = parse_ratio("water = 2070 at 30 keV")
+    assert (kept.at(30).number, str(kept)) == (2070, "water = 2070 at 30 keV")
+    assert kept.at(20).number == parse_ratio("water").at(20).number != 2070
+    assert parse_ratio("water = 1234 at 30 keV").at(30).number == pytest.approx(2073, rel=0.005)
     assert parse_ratio("1e3") == 1000
 
 
@@ -55,13 +56,14 @@ def test_a_ratio_keeps_its_number_until_the_energy_changes():
     [
         ("H2O", "needs its density"),
         ("h2o:1", "neither a number nor a material"),
+        *((text, "digit 0") for text in ("H20:1", "Si02:2.2", "Al203:3.9", "Mg0:3.6", "CaC03:2.7", "Ca(0H)2:2.2")),
         ("watter", "Is it water"),
         ("H2O:1000", "g/cm³"),
         ("H2O:1,0", "g/cm³"),
         ("water:-1", "above 0"),
         ("CaSO4.2H2O:2.3", "decimal point"),
         ("D2O:1.1", "Deuterium"),
-        ("H0:1", "neither"),
+        ("H0.0:1", "neither"),
         ("Pu:19", "uranium"),
         ("(" * 150 + "H", "neither"),
     ],
@@ -79,3 +81,8 @@ def test_an_energy_in_electronvolts_is_refused():
 def test_numbers_are_not_taken_for_materials():
     assert not any(map(is_material, ("1e3", "-.5", "nan", "inf ± 1", "")))
     assert all(map(is_material, ("Na", "indium", "(CH2)2:0.9", "NaN3:1.85")))
+
+
+@pytest.mark.parametrize("text", ["H₂O:1", "H20O10:1", "H0.2O0.1:1"])
+def test_water_however_its_counts_are_written(text):
+    assert parse_material(text).attenuation(30) == pytest.approx(WATER[1], rel=0.002)

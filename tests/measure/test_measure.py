@@ -116,3 +116,13 @@ def test_the_command_measures_without_altering_the_slice(tmp_path, monkeypatch, 
         == 0
     )
     assert "Nothing was measured" in capsys.readouterr().err
+
+
+def test_what_is_given_anew_fits_any_slice_and_the_rest_stays_tied():
+    area = Area("a", Shape.disc(4, 4, 2, None))
+    tied = Measuring((area,), 0.0).on(SliceGrid(8, 4))
+    in_centimetres, wider = SliceGrid(8, 4, 5), SliceGrid(10, 5)
+    assert tied.with_threshold(1).on(in_centimetres).threshold == 1
+    assert tied.with_areas((area,)).on(wider).areas == (area,)
+    assert tied.with_threshold(1).if_fitting(wider)[1]
+    assert tied.with_areas((area,)).if_fitting(in_centimetres)[1]

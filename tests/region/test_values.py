@@ -14,6 +14,7 @@ from napari_localtomo.cli import main
 from napari_localtomo.core.geometry import disc, even_angles
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.phantoms import project
+from napari_localtomo.region.measuring import Measuring
 from napari_localtomo.region.values import material_value
 from napari_localtomo.storage.recipes import recipe_from_text, recipe_to_text
 from napari_localtomo.storage.results import load_recipe
@@ -72,9 +73,33 @@ def test_an_energy_in_doubt_is_warned_of(saved, tmp_path):
 
 def test_a_stored_number_outlives_a_change_of_the_tables(saved):
     document = json.loads(recipe_to_text(load_recipe(saved)))
-    document["known_region"]["shapes"][0]["value"] = 0.38
+    document["known_region"]["shapes"][0]["value"] = 0.376
     recipe = recipe_from_text(json.dumps(document), "r.json")
-    assert Pipeline(recipe.source).correct(recipe).recipe.known.values == [0.38]
+    assert Pipeline(recipe.source).correct(recipe).recipe.known.values == [0.376]
+
+
+def test_a_material_that_is_edited_in_a_recipe_does_not_keep_the_old_number(saved):
+    recipe = recipe_from_text(recipe_to_text(load_recipe(saved)).replace("H2O:1.0", "H2O:1.03"), "r.json")
+    result = Pipeline(recipe.source).correct(recipe)
+    assert result.recipe.known.values == [pytest.approx(1.03 * WATER[30], rel=1e-3)]
+    assert "number for H2O:1.03+-1% is not that of the tables" in " ".join(result.warnings)
+
+
+def test_a_value_per_pixel_follows_the_pixel_size(saved):
+    known = load_recipe(saved).known
+    known = replace(known, drawn_on=replace(known.drawn_on, unit="1/px"))
+    for size in (5, 10):
+        known = known.looked_up(SliceGrid(WIDTH, 48, size, unit="1/px"), 30)
+        assert known.values == [pytest.approx(WATER[30] * size * 1e-4, rel=1e-3)]
+
+
+def test_a_threshold_is_doubted_at_another_energy_until_it_is_given_again(saved):
+    recipe = load_recipe(saved)
+    measuring = Measuring(threshold=0.2, drawn_on=recipe.known.drawn_on)
+    recipe = replace(recipe, phase=replace(recipe.phase, energy=None), measuring=measuring)
+    assert "threshold was set at 30 keV" in recipe.energy_findings(100)[0].text
+    assert not recipe.energy_findings(30)
+    assert not replace(recipe, measuring=measuring.with_threshold(0.1)).energy_findings(100)
 
 
 def test_a_mask_takes_a_material_and_so_does_the_phase_retrieval(tmp_path, capsys):

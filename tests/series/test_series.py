@@ -21,7 +21,8 @@ from napari_localtomo.region.measuring import Area, Measuring
 from napari_localtomo.series import job as series_job
 from napari_localtomo.series.names import scan_names
 from napari_localtomo.series.run import correct_series
-from napari_localtomo.storage.results import save_recipe
+from napari_localtomo.storage.nexus import read_nexus
+from napari_localtomo.storage.results import save_recipe, save_result
 from napari_localtomo.volume.outputs import open_volume
 from napari_localtomo.workflow.pipeline import Pipeline
 from napari_localtomo.workflow.recipe import Recipe
@@ -128,6 +129,65 @@ def test_a_region_that_has_left_its_phase_is_warned_of_and_a_sample_that_merely_
     assert warned == {"moved", "flooded"}
     assert "phase" in table(tmp_path / "out")["moved"]["warnings"]
     assert len(list((tmp_path / "out").glob("*.h5"))) == len(files)
+    assert "no longer seems" in " ".join(read_nexus(tmp_path / "out" / "moved_corrected.h5").warnings)
+
+
+def test_a_series_that_grows_keeps_its_names_and_is_compared_with_its_first_scan(tmp_path):
+    (body, *pores), out = SAMPLE, tmp_path / "out"
+    for day, sample in {"1": SAMPLE, "2": [body, *(replace(pore, x=pore.x + 26) for pore in pores)]}.items():
+        (tmp_path / day).mkdir()
+        (last,) = correct_series([scan(tmp_path / day / "scan.h5", sample)], RECIPE, out, overwrite=True)
+    assert "the phase that it has in scan" in last.warnings[0]
+    assert list(table(out)) == ["scan", "2_scan"]
+    wide = write_exchange(tmp_path / "wide.h5", project(SAMPLE, even_angles(120), 128)[:, None])
+    assert "drawn on a slice of 96 pixels" in correct_series([wide], RECIPE, out)[0].failure
+
+
+def test_no_result_of_another_recipe_passes_for_current(tmp_path):
+    files, out = [scan(tmp_path / f"{name}.h5") for name in "abc"], tmp_path / "out"
+    correct_series(files, RECIPE, out)
+    other = replace(RECIPE, known=KnownRegion((Shape.disc(67.5, 63.5, 5, 0),)))
+
+    def interrupt(fraction, stage):
+        if "correcting" in stage:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        correct_series(files, other, out, overwrite=True, progress=interrupt)
+    assert not table(out)
+    files[1].write_text("half a copy")
+    correct_series(files[:2], other, out, overwrite=True)
+    assert (list(table(out)), list(table(out, "outdated"))) == (["a"], ["c"])
+    assert "b_corrected.h5 is from an earlier run" in table(out, "failed")["b"]["warnings"]
+
+    save_result(result := out / "a_corrected.h5", Pipeline(files[0]).correct(RECIPE), overwrite=True)
+    assert "saved again outside the series" in correct_series(files[:1], other, out)[0].warnings[0]
+    result.write_bytes(result.read_bytes()[:5000])
+    with pytest.raises(InputError, match="Delete or move it"):
+        correct_series(files[:1], other, out)
+
+
+def test_a_folder_that_has_gained_frames_is_not_taken_for_done(tmp_path):
+    image, recipe = padded_fbp(project(SAMPLE, even_angles(120), WIDTH)), replace(RECIPE, row=0)
+    recipe = replace(recipe, slices=SliceOptions(reconstructed=True))
+    (folder := tmp_path / "slices").mkdir()
+    for number in range(2):
+        tifffile.imwrite(folder / f"slice_{number}.tif", image)
+    assert correct_series([folder], recipe, tmp_path / "out") == correct_series([folder], recipe, tmp_path / "out")
+    tifffile.imwrite(folder / "slice_2.tif", image)
+    with pytest.raises(OutputExists):
+        correct_series([folder], recipe, tmp_path / "out")
+
+
+def test_another_energy_or_pixel_size_is_warned_of(tmp_path):
+    for name, energy, size in (("a", 30.0, 2.0), ("b", 20.0, 3.0)):
+        with h5py.File(scan(tmp_path / f"{name}.h5"), "a") as file:
+            group = file.create_group("measurement/instrument")
+            group.create_dataset("monochromator/energy", data=energy).attrs["units"] = "keV"
+            group.create_dataset("detector/actual_pixel_size_x", data=size).attrs["units"] = "um"
+    first, second = correct_series(sorted(tmp_path.glob("*.h5")), RECIPE, tmp_path / "out")
+    assert not first.warnings
+    assert all(text in " ".join(second.warnings) for text in ("at 20 keV, and a at 30", "3 µm, and those of a 2"))
 
 
 def test_shapes_keep_their_place_where_the_stitched_width_follows_the_centre(tmp_path):
@@ -137,7 +197,8 @@ def test_shapes_keep_their_place_where_the_stitched_width_follows_the_centre(tmp
         with h5py.File(files[-1], "a") as file:
             file["exchange/theta"][:] = np.degrees(angles)
     first = Pipeline(files[0]).correct(replace(RECIPE, detector=DetectorOptions(center=47)))
-    for one in correct_series(files, first.recipe, tmp_path / "out"):
+    drawn, typed = (correct_series(files, one, tmp_path / name) for name, one in (("d", first.recipe), ("t", RECIPE)))
+    for one in (*drawn, *typed):
         assert (one.failure, one.centre) == ("", pytest.approx(float(one.scan), abs=0.2))
         assert one.areas[0].mean == pytest.approx(DENSITY, rel=0.02)
         assert one.known[0].spread < 0.05 * DENSITY

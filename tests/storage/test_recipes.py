@@ -89,7 +89,7 @@ def test_a_recipe_saved_by_a_windows_editor_is_read(encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 2', '"version": 3', "newer version.*Upgrade"),
+        ('"version": 3', '"version": 4', "newer version.*Upgrade"),
         ('"sigma"', '"sigmaa"', "no setting 'sigmaa'"),
         ('"spacing"', '"sigma"', "'sigma' is given twice"),
         ('"sigma": null', '"sigma": "__import__(\'os\')"', "σ must be a finite number"),
@@ -172,7 +172,7 @@ def test_a_wide_plane_is_refused_packed_when_it_meets_the_slice():
 
 
 def test_a_disc_too_large_for_a_recipe_is_refused():
-    with pytest.raises(InputError, match="known disc needs"):
+    with pytest.raises(InputError, match="A disc needs"):
         Shape.disc(1e200, 3, 1e200, 0)
 
 

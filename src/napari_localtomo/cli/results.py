@@ -2,10 +2,11 @@
 
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import replace
 
 from napari_localtomo.cli.output import progress_line, warn
-from napari_localtomo.cli.settings import FIND, inputs, run_settings, with_measuring
+from napari_localtomo.cli.settings import FIND, inputs, run_settings, settings, with_measuring
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.measure.areas import quoted
 from napari_localtomo.measure.table import Measured, check_measurements_path, measure_result, save_measurements
@@ -21,8 +22,7 @@ def series(arguments: Namespace) -> int:
         raise InputError(
             "A series finds each centre, but takes one tilt. Find that with localtomo correct, and give it."
         )
-    first = next((file for file in arguments.files if file.exists()), arguments.files[0])
-    recipe = run_settings(arguments, Pipeline(first))
+    recipe = run_settings(arguments, _first_that_opens(arguments))
     try:
         with progress_line() as progress:
             scans = correct_series(
@@ -48,6 +48,15 @@ def series(arguments: Namespace) -> int:
     done = sum(not scan.failure for scan in scans)
     print(f"Corrected {done} of {len(scans)} scans. Wrote {arguments.output / TABLE}.")
     return 3 if any(scan.failure or scan.has_gaps for scan in scans) else 0
+
+
+def _first_that_opens(arguments: Namespace) -> Pipeline:
+    """A mask is checked against a scan's rows, and a broken scan must not stop the others."""
+    for file in arguments.files if arguments.known_mask else ():
+        with suppress(InputError):
+            (pipeline := Pipeline(file)).opened(settings(arguments))
+            return pipeline
+    return Pipeline(arguments.files[0])
 
 
 def report(arguments: Namespace) -> None:
@@ -91,8 +100,7 @@ def _print(measured: Measured) -> None:
     for area in measured.areas:
         if area.pixels:
             number = " ± ".join(part for part in quoted(area.mean, area.error) if part)
-            print(
-                f"{area.name}: {number} {measured.unit}, with a spread of {area.spread:.2g} over {area.pixels} pixels."
-            )
+            extent = f"with a spread of {area.spread:.2g} over {area.pixels} pixels"
+            print(f"{area.name}: {number} {measured.unit}, {extent if area.pixels > 1 else 'in one pixel'}.")
     if found := measured.fraction:
         print(f"Below {found.threshold:g} {measured.unit}: {found.describe()} of the field of view.")

@@ -50,11 +50,13 @@ def with_measuring(recipe: Recipe, arguments: Namespace) -> Recipe:
     """Flags displace the recipe's areas, or its threshold."""
     given, measuring = vars(arguments), recipe.measuring
     if discs := given.get("measure_disc"):
-        areas = tuple(Area(name, _disc("--measure-disc", *place)) for *place, name in discs)
-        measuring = replace(measuring, areas=areas, drawn_on=measuring.drawn_on if measuring.threshold else None)
+        areas = tuple(
+            Area(name.strip() or f"area {number}", _disc("--measure-disc", *place))
+            for number, (*place, name) in enumerate(discs, start=1)
+        )
+        measuring = measuring.with_areas(areas)
     if given.get("threshold") is not None:
-        drawn_on = measuring.drawn_on if measuring.areas and not discs else None
-        measuring = replace(measuring, threshold=THRESHOLD.check(arguments.threshold), drawn_on=drawn_on)
+        measuring = measuring.with_threshold(THRESHOLD.check(arguments.threshold))
     if given.get("smoothing") is not None:
         measuring = replace(measuring, smoothing=SMOOTHING.check(arguments.smoothing))
     return replace(recipe, measuring=measuring)

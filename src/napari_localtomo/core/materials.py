@@ -26,6 +26,9 @@ _OTHER_NAMES = {
     "fused silica": "silica",
 }
 _HYDRATE = re.compile(r"[.·*]\d*\(?H2O")
+_ZERO_FOR_O = re.compile(r"[A-Za-z()]0(?!\d*\.)|^[A-Z][a-z]?\d+0\d*$")
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_REVISION = 0.005  # as much as newer tables may change a value; a recipe's number that is further off was edited
 _RATIO = re.compile(r"(.+?)\s*=\s*(\S+) at (\S+) keV")
 _HOW = "Give a name such as water, or a formula and its density in g/cm³, such as CaCO3:2.71."
 _LOCK = threading.RLock()
@@ -64,6 +67,11 @@ class Material:
         return float(xraydb.xray_delta_beta(self.formula, self.density, 1e3 * float(energy))[0] / beta)
 
 
+def agrees(stored: float, tabulated: float) -> bool:
+    """Whether a recipe's number is its material's. It is then kept, so that newer tables change no result."""
+    return math.isclose(stored, tabulated, rel_tol=_REVISION)
+
+
 def is_material(text: str) -> bool:
     """Whether a typed value is meant as a material, and not as a number."""
     start = text.strip().lower()
@@ -76,7 +84,7 @@ def parse_material(text: str) -> Material:
     """From 'water', 'H2O:1.0' or 'PMMA:1.19'. An element's symbol alone has its usual density."""
     import xraydb  # it takes half a second, which only those who name a material should pay
 
-    name, colon, stated = (part.strip() for part in text.partition(":"))
+    name, colon, stated = (part.strip() for part in text.translate(_SUBSCRIPTS).partition(":"))
     if len(text) > _LONGEST:
         raise InputError(f"{brief(text)} is too long for a material. {_HOW}")
     named, key = xraydb.get_materials(), " ".join(name.lower().split())
@@ -86,6 +94,8 @@ def parse_material(text: str) -> Material:
         raise InputError(f"The dot in {name} would be a decimal point. Write the water in brackets: CaSO4(H2O)2.")
     if re.search(r"D(?![a-z])", name):
         raise InputError(f"Deuterium is not in the tables. Write {name} with H, at the density that it has with H.")
+    if _ZERO_FOR_O.search(name):
+        raise InputError(f"{name} has the digit 0 where the letter O is likely meant. Type O, or leave out the count.")
     try:
         counts = xraydb.chemparse(name)
     except (ValueError, IndexError):
@@ -109,9 +119,10 @@ class MaterialRatio:
     energy: float | None = field(default=None, compare=False)
 
     def at(self, energy: float) -> "MaterialRatio":
-        if self.energy and math.isclose(energy, self.energy, rel_tol=1e-9):
+        number = float(f"{parse_material(self.material).delta_beta(energy):.5g}")
+        if self.energy and self.number and math.isclose(energy, self.energy) and agrees(self.number, number):
             return self
-        return MaterialRatio(self.material, float(f"{parse_material(self.material).delta_beta(energy):.5g}"), energy)
+        return MaterialRatio(self.material, number, energy)
 
     def __str__(self) -> str:
         return f"{self.material} = {self.number:g} at {self.energy:.10g} keV" if self.energy else self.material
@@ -132,6 +143,7 @@ def parse_ratio(text: str) -> float | MaterialRatio:
         raise InputError(f"δ/β must be a number or a material, not {brief(text)}.") from None
     if not (0 < number < math.inf and 0 < energy < math.inf):
         raise InputError(f"δ/β and its energy must be above 0, not {brief(text)}.")
+    parse_material(kept[1])
     return MaterialRatio(kept[1], number, energy)
 
 

@@ -38,6 +38,8 @@ class Measured:
     """Whether rows of a volume could not be read."""
     failure: str = ""
     """Why there is nothing else."""
+    is_outdated: bool = False
+    """Whether the failure is that its result, in a series' folder, is not of the present recipe."""
 
 
 def measure_result(result: SliceResult, measuring: Measuring, scan: str) -> Measured:
@@ -92,7 +94,8 @@ def _lines(measured: Measured) -> list[dict[str, object]]:
             lines.append({**shared, "name": name, **dict(named)})
     warnings = measured.failure or " ".join(measured.warnings)
     shared = {"scan": measured.scan, "unit": measured.unit, "centre": measured.centre, "warnings": warnings}
-    return [line | shared for line in lines or [{"kind": "failed" if measured.failure else "corrected"}]]
+    kind = "outdated" if measured.is_outdated else "failed" if measured.failure else "corrected"
+    return [line | shared for line in lines or [{"kind": kind}]]
 
 
 def _cell(value: object) -> object:

@@ -11,10 +11,11 @@ from skimage.measure import grid_points_in_poly
 from napari_localtomo.core.arrays import Array
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.grid import SliceGrid
+from napari_localtomo.core.materials import agrees
 from napari_localtomo.core.resources import require_memory
 from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.pieces import Piece, make_piece, pieces_from_mask
-from napari_localtomo.region.values import material_value
+from napari_localtomo.region.values import CENTIMETRES, material_value
 from napari_localtomo.region.values import parse_value as parse_value
 
 Point = tuple[float, float]
@@ -117,10 +118,10 @@ class KnownRegion:
 
     def looked_up(self, grid: SliceGrid, energy: float | None) -> "KnownRegion":
         """With the materials' values at a scan's energy, or at the earlier one if that is not known."""
-        energy, is_same_unit = energy or self.energy, self.drawn_on and self.drawn_on.unit == grid.value_unit
-        # Numbers that still hold are kept, so that newer tables do not change what a recipe gives.
-        has_numbers = is_same_unit and not any(math.isnan(value or 0) for value in self.values)
-        if not any(self.materials) or (energy and has_numbers and math.isclose(energy, self.energy or 0)):
+        if not any(self.materials):
+            return self
+        energy = energy or self.energy
+        if energy and math.isclose(energy, self.energy or 0) and not self._unlike_tables(grid):
             return self
         found = {text: material_value(text, grid, energy) for text in dict.fromkeys(self.materials) if text}
         shapes = tuple(
@@ -137,6 +138,24 @@ class KnownRegion:
             label_tolerances={**self.label_tolerances, **{number: pair[1] for number, pair in labels.items()}},
             energy=energy,
         )
+
+    @property
+    def contradicted(self) -> list[str]:
+        """The materials that are stored with a number which is not theirs, as after an edit by hand."""
+        drawn = self.drawn_on
+        if not (drawn and self.energy and drawn.unit in CENTIMETRES):
+            return []
+        unlike = self._unlike_tables(SliceGrid(drawn.width, drawn.width / 2, unit=drawn.unit))
+        return [text for text, value in unlike.items() if not math.isnan(value)]
+
+    def _unlike_tables(self, grid: SliceGrid) -> dict[str, float]:
+        """Each material whose stored numbers do not hold on this slice, with its stored value."""
+        found = {text: material_value(text, grid, self.energy) for text in dict.fromkeys(self.materials) if text}
+        return {
+            text: value
+            for text, value, tolerance in zip(self.materials, self.values, self.tolerances, strict=True)
+            if text and value is not None and not all(map(agrees, (value, tolerance), found[text]))
+        }
 
     def recentred(self, width: int) -> "KnownRegion":
         """At the same places about the axis, on a slice of another width. Planes move by whole pixels."""

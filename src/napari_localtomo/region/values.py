@@ -8,7 +8,7 @@ from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.core.materials import parse_material
 from napari_localtomo.region.pieces import TOLERANCE
 
-_CENTIMETRES = {"1/cm": 1.0, "1/mm": 0.1, "1/µm": 1e-4}
+CENTIMETRES = {"1/cm": 1.0, "1/mm": 0.1, "1/µm": 1e-4}
 
 
 def parse_value(text: str) -> tuple[float, float]:
@@ -35,7 +35,7 @@ def material_value(text: str, grid: SliceGrid, energy: float | None) -> tuple[fl
         raise InputError(
             f"The value of {material} depends on the energy, which the file lacks. Give 'Energy' (--energy)."
         )
-    length = _CENTIMETRES.get(grid.value_unit)
+    length = CENTIMETRES.get(grid.value_unit)
     if grid.value_unit == "1/px" and grid.pixel_size:
         length = grid.pixel_size * 1e-4
     if not length:

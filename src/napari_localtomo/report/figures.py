@@ -20,6 +20,7 @@ Mark = tuple[str, Array, Array, bool]
 """A name, its pixels' rows and columns, and whether it is a piece of Ω."""
 KNOWN_COLOUR, AREA_COLOUR, LINE_COLOUR = "#ffd21f", "#35d0ff", "#ff7fbf"
 _COLOURS = {"Corrected": "#0b6fc2", "before": "#d9730d"}
+_UNSEEN = "#c9d6e3"  # not a grey, so that the brightest phase still has an edge
 _SHOWN = 1024  # pixels across, at most
 _MOST_MARKS = 60  # more names would hide the slice
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="black")]
@@ -98,11 +99,13 @@ def _positions(values: SliceValues, pixels: Array) -> Array:
 def _show(axes: Axes, values: SliceValues, image: Array, title: str, cmap: str, vmin: float, vmax: float) -> Any:
     grid = values.grid
     first, last = _positions(values, np.array([0, len(image) * -(-grid.width // _SHOWN)]) - 0.5).tolist()
-    axes.set(title=title, xlabel=grid.length_unit, ylabel=grid.length_unit)
+    axes.set(title=title, xlabel=grid.length_unit, ylabel=grid.length_unit, facecolor=_UNSEEN)
     return axes.imshow(image, cmap, vmin=vmin, vmax=vmax, extent=(first, last, last, first))
 
 
 def _mark(axes: Axes, values: SliceValues, name: str, rows: Array, columns: Array, is_known: bool) -> None:
+    seen = values.seen[rows, columns]
+    rows, columns = rows[seen], columns[seen]
     if not len(rows):
         return
     colour, top, left = KNOWN_COLOUR if is_known else AREA_COLOUR, rows.min() - 1, columns.min() - 1

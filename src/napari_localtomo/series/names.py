@@ -1,7 +1,7 @@
 """What each scan of a series is called in the table and in the output folder."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 _LONGEST = 150  # bytes, which leaves room for the suffixes of a work folder
@@ -23,6 +23,19 @@ def scan_names(sources: Sequence[Path]) -> list[str]:
             name += "_"
         unique[name.casefold()] = name
     return list(unique.values())
+
+
+def names_beside(sources: Mapping[Path, Path], earlier: Mapping[Path, str]) -> list[str]:
+    """`sources` maps each real path to the typed one. A scan keeps its `earlier` name, and no other gets it."""
+    everything = {**{source: source for source in earlier}, **sources}
+    names, taken = dict(earlier), {name.casefold() for name in earlier.values()}
+    for source, name in zip(everything, scan_names(list(everything.values())), strict=True):
+        if source not in earlier:
+            while name.casefold() in taken:
+                name += "_"
+            names[source] = name
+            taken.add(name.casefold())
+    return [names[source] for source in sources]
 
 
 def _name(source: Path, depth: int) -> str:

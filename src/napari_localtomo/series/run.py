@@ -8,28 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from napari_localtomo.core.errors import InputError, OutputExists, explain_and_log
-from napari_localtomo.core.files import check_output, write_failure
+from napari_localtomo.core.files import write_failure
 from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.progress import Progress, portion, silent
 from napari_localtomo.core.resources import available_memory, threads
-from napari_localtomo.measure.table import Measured, check_measurements_path, measure_result, save_measurements
-from napari_localtomo.series.job import REFERENCE, SeriesJob, correct_scans
-from napari_localtomo.series.names import scan_names
-from napari_localtomo.series.records import FOLDER, Record
-from napari_localtomo.series.standing import phase_warnings
-from napari_localtomo.series.volumes import measure_volume
-from napari_localtomo.storage.nexus import read_nexus
-from napari_localtomo.storage.results import is_ours
+from napari_localtomo.measure.table import Measured, save_measurements
+from napari_localtomo.series.job import SeriesJob, correct_scans
+from napari_localtomo.series.outcome import earlier_scans, measure_scan
+from napari_localtomo.series.plan import TABLE as TABLE
+from napari_localtomo.series.plan import check_table, due_scans, given_scans, has_reference, named_scans
+from napari_localtomo.series.records import FOLDER, REFERENCE, Record
 from napari_localtomo.volume.engine import cluster_engine, local_engine
-from napari_localtomo.volume.folder import check_target
 from napari_localtomo.volume.lock import held
-from napari_localtomo.volume.outputs import open_volume
 from napari_localtomo.volume.report import Clock
 from napari_localtomo.volume.run import correct_volume
 from napari_localtomo.workflow.pipeline import Pipeline
 from napari_localtomo.workflow.recipe import Recipe
 
-TABLE = "measurements.csv"
 VOLUME_SUFFIXES = {"zarr": ".zarr", "h5": ".h5", "tiff": ""}
 
 
@@ -52,16 +47,24 @@ def correct_series(
     What is already done is kept and measured again. A scan that fails has its `failure`, and the others go on.
     """
     progress(0, "Checking the settings")
-    job = _job(files, recipe, output.resolve(), volumes, keeps_center, layers or {})
-    listed = [(name, source) for name, source in job.scans if name != REFERENCE]
+    if volumes and recipe.correction.method != "direct":
+        raise InputError("Volumes need the direct method, whose rows can borrow from each other. Choose that method.")
+    folder, suffix = output.resolve(), volumes and VOLUME_SUFFIXES[volumes]
+    given = given_scans(files, folder)
+    inputs = [*inputs, *given]
     try:
-        job.folder.mkdir(parents=True, exist_ok=True)
-        with held(job.folder, job.output):
-            earlier = _earlier_scans(job, overwrite)
-            due = _due(job, [*inputs, *(source for _, source in job.scans)], overwrite)
-            share = 0.05 if volumes else 0.9
+        (folder / FOLDER).mkdir(parents=True, exist_ok=True)
+        with held(folder / FOLDER, folder):
+            job = SeriesJob(named_scans(given, recipe, folder), recipe, folder, suffix, keeps_center, layers or {})
+            check_table(job, overwrite)
+            due = due_scans(job, [*inputs, *(source for _, source in job.scans)], overwrite)
+            listed = [(name, source) for name, source in job.scans if name != REFERENCE]
+            if overwrite and any(job.result(job.scans[index][0]).exists() for index in due):
+                # If the run is cut short, the earlier numbers must not pass for those of the new results.
+                unfinished = "The series was begun again, and has not ended. The same command resumes."
+                save_measurements(folder / TABLE, [Measured(scan=name, failure=unfinished) for name, _ in listed])
+            measured, share = [], 0.05 if volumes else 0.9
             _correct_slices(job, due, scheduler, workers, portion(progress, 0, share))
-            measured, reference = [], _reference(job)
             for number, (name, source) in enumerate(listed):
                 start, stop = (share + (1 - share) * done / len(listed) for done in (number, number + 1))
                 said = partial(_say, portion(progress, start, stop), f"Scan {number + 1} of {len(listed)}")
@@ -69,85 +72,11 @@ def correct_series(
                 if volumes and record.is_done:
                     engine = {"scheduler": scheduler, "workers": workers, "inputs": inputs, "layers": layers}
                     record = _correct_volume(job, name, source, record, overwrite, portion(said, 0, 0.9), engine)
-                measured.append(replace(_measure(job, name, record, reference, portion(said, 0.9, 1)), source=source))
-            kept = [_measure(job, name, record, reference, portion(progress, 1, 1)) for name, record in earlier]
-            save_measurements(job.output / TABLE, [*(scan for scan in kept if not scan.failure), *measured])
+                measured.append(replace(measure_scan(job, name, record, portion(said, 0.9, 1)), source=source))
+            save_measurements(folder / TABLE, [*earlier_scans(job, portion(progress, 1, 1)), *measured])
     except OSError as error:
         raise write_failure(output, error) from error
     return measured
-
-
-def _job(
-    files: Sequence[Path], recipe: Recipe, output: Path, volumes: str | None, keeps: bool, layers: Mapping[str, Any]
-) -> SeriesJob:
-    if output.exists() and not output.is_dir():
-        raise InputError(f"{output} is a file. A series needs a folder: choose another name.")
-    if volumes and recipe.correction.method != "direct":
-        raise InputError("Volumes need the direct method, whose rows can borrow from each other. Choose that method.")
-    # A pattern such as *.h5 also finds what an earlier run left beside the scans.
-    given = {file.resolve(): file.absolute() for file in files if not _is_in_output(file.resolve(), output)}
-    if not given:
-        raise InputError("The series has no scans. Name them, and not an earlier run's results.")
-    if inside := [source for source in given if output.is_relative_to(source)]:
-        raise InputError(f"{output} is within the scan {inside[0]}. Choose a folder beside it.")
-    scans = list(zip(scan_names(list(given.values())), given, strict=True))
-    if recipe.known and recipe.source and recipe.source.exists() and recipe.source.resolve() not in given:
-        scans.append((REFERENCE, recipe.source.resolve()))
-    return SeriesJob(tuple(scans), recipe, output, volumes and VOLUME_SUFFIXES[volumes], keeps, layers)
-
-
-def _is_in_output(file: Path, output: Path) -> bool:
-    name = file.name.rpartition("_corrected")[0]
-    return file.parent == output and (file.name == TABLE or bool(name and Record.load(output / FOLDER, name)))
-
-
-def _earlier_scans(job: SeriesJob, overwrite: bool) -> list[tuple[str, Record]]:
-    """Those of earlier runs that this one does not name. They stay in the table, so that a series can grow."""
-    names, sources = {REFERENCE, *(name for name, _ in job.scans)}, {str(source) for _, source in job.scans}
-    found = {path.stem: Record.load(job.folder, path.stem) for path in sorted(job.folder.glob("*.json"))}
-    others = [
-        (name, record)
-        for name, record in found.items()
-        if record and record.is_done and name not in names and record.source not in sources
-    ]
-    same = [(name, record) for name, record in others if record.digest == job.digest]
-    if (table := job.output / TABLE).exists():
-        check_measurements_path(table, overwrite=True)
-        is_this_series = any(record and record.digest == job.digest for record in found.values())
-        if not overwrite and not is_this_series and (not found or any(r and r.is_done for r in found.values())):
-            raise OutputExists(
-                f"{job.output} holds another recipe's or version's series. Choose another folder, or pass --overwrite."
-            )
-    return same
-
-
-def _due(job: SeriesJob, inputs: list[Path], overwrite: bool) -> list[int]:
-    """The scans that are still to do. Nothing is begun if one of their results is in the way."""
-    due = []
-    for index, (name, source) in enumerate(job.scans):
-        record, result = Record.load(job.folder, name), job.result(name)
-        is_same = bool(record and record.is_of(source, job.digest))
-        has_slice = job.volume_suffix is None and name != REFERENCE
-        if record and is_same and record.is_done and (not has_slice or _opens(result)):
-            continue
-        due.append(index)
-        if name == REFERENCE or not source.exists():  # its task says so
-            continue
-        if has_slice:
-            check_output(result, inputs, True, is_ours)
-        else:
-            check_target(result, inputs, True)
-        if result.exists() and not (is_same or overwrite):
-            raise OutputExists(
-                f"{result} exists, from another scan, recipe or version. Choose another folder, or pass --overwrite."
-            )
-    return due
-
-
-def _opens(result: Path) -> bool:
-    with suppress(InputError):
-        return read_nexus(result).correction is not None
-    return False
 
 
 def _correct_slices(
@@ -155,14 +84,32 @@ def _correct_slices(
 ) -> None:
     if not due:
         return
-    clock = Clock(progress)
+    clock, left = Clock(progress), list(due)
     with (
         cluster_engine(job, scheduler, clock.say)
         if scheduler
         else local_engine(job, workers or _workers(job)) as engine
     ):
         clock.begin("Finding each centre, and correcting", 1, len(job.scans), len(due))
-        engine([(correct_scans, [index]) for index in due], clock.tick)
+        # The others are compared with the reference, so that comes first, alone.
+        for index in _to_try_as_reference(job):
+            if index in left:
+                left.remove(index)
+                engine([(correct_scans, [index])], clock.tick)
+            if (record := Record.load(job.folder, job.scans[index][0])) and record.is_done:
+                record.save(job.folder, REFERENCE)
+                break
+        if left:
+            engine([(correct_scans, [index]) for index in left], clock.tick)
+
+
+def _to_try_as_reference(job: SeriesJob) -> list[int]:
+    """The scan that the recipe was made on, then the others. None if the series has its reference."""
+    if has_reference(job):
+        return []
+    (job.folder / f"{REFERENCE}.json").unlink(missing_ok=True)
+    made_on = job.recipe.source and job.recipe.source.resolve()
+    return sorted(range(len(job.scans)), key=lambda index: job.scans[index][1] != made_on)
 
 
 def _workers(job: SeriesJob) -> int:
@@ -187,42 +134,11 @@ def _correct_volume(
             if not overwrite:
                 raise
             run(progress=progress, overwrite=True)
-    except (InputError, MemoryError) as error:
+    except Exception as error:
         return replace(record, is_done=False, failure=explain_and_log(error))
+    record = replace(record, result=job.result(name).name)
+    record.save(job.folder, name)
     return record
-
-
-def _reference(job: SeriesJob) -> tuple[str, Record] | None:
-    """The scan that the recipe was made on, or else the first."""
-    made_on = job.recipe.source and job.recipe.source.resolve()
-    for name, source in sorted(job.scans, key=lambda scan: scan[1] != made_on):
-        if (record := Record.load(job.folder, name)) and record.is_done:
-            return source.name if name == REFERENCE else name, record
-    return None
-
-
-def _measure(
-    job: SeriesJob, name: str, record: Record, reference: tuple[str, Record] | None, progress: Progress
-) -> Measured:
-    progress(0, "Measuring")
-    if not record.is_done:
-        return Measured(scan=name, failure=record.failure)
-    warnings = phase_warnings(record.standings, reference[1].standings, reference[0]) if reference else []
-    measuring = job.recipe_for(record).measuring
-    try:
-        if job.volume_suffix is None:
-            result = read_nexus(job.result(name))
-            measuring, unfit = measuring.if_fitting(result.grid)
-            measured = measure_result(result, measuring, name)
-        else:
-            volume = open_volume(job.result(name))
-            measuring, unfit = measuring.if_fitting(volume.about.grid)
-            measured = measure_volume(volume, measuring, record.row or 0, name, progress)
-            if volume.about.report.faults:
-                measured = replace(measured, has_gaps=True)
-    except InputError as error:
-        return Measured(scan=name, failure=str(error))
-    return replace(measured, warnings=list(dict.fromkeys([*warnings, *measured.warnings, *map(str, unfit)])))
 
 
 def _say(progress: Progress, scan: str, fraction: float, stage: str) -> None:

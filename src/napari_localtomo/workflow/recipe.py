@@ -1,6 +1,7 @@
 """Every setting of a run, as data."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,6 +19,10 @@ from napari_localtomo.region.measuring import Measuring
 from napari_localtomo.scans import ReadOptions
 
 _SAME_ENERGY = 0.01  # changes a value by up to 3 %
+
+
+def is_same_energy(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=_SAME_ENERGY)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,17 +77,28 @@ class Recipe:
         return replace(self, phase=phase, known=self.known and self.known.looked_up(grid, energy))
 
     def energy_findings(self, energy: float | None) -> tuple[Finding, ...]:
-        """What to know of the materials of Ω on a scan whose file has this energy."""
-        known, typed = self.known, self.phase.energy
-        if not (known and any(known.materials)):
-            return ()
-        if typed and energy and not math.isclose(typed, energy, rel_tol=_SAME_ENERGY):
-            text = f"Materials were looked up at the given {typed:g} keV, but the file says {energy:g} keV."
-        elif known.energy and not (typed or energy):
-            text = f"The file has no energy, so the materials keep their values for {known.energy:g} keV."
-        else:
-            return ()
-        return (Finding(f"{text} Check 'Energy' (--energy).", warning=True),)
+        """What to know of the materials on a scan whose file has this energy."""
+        known, ratio = self.known, self.phase.delta_beta
+        edited = [*(known.contradicted if known else ())]
+        if isinstance(ratio, MaterialRatio) and ratio.energy and ratio.at(ratio.energy).number != ratio.number:
+            edited.append(f"δ/β of {ratio.material}")
+        texts = [
+            f"The recipe's number for {name} is not that of the tables, which was used. To use a number, give it alone."
+            for name in edited
+        ]
+        if known and any(known.materials):
+            texts += self._energy_doubts(known.energy, energy)
+        return tuple(Finding(text, warning=True) for text in texts)
+
+    def _energy_doubts(self, earlier: float | None, stated: float | None) -> Iterator[str]:
+        typed, drawn_on, check = self.phase.energy, self.measuring.drawn_on, "Check 'Energy' (--energy)."
+        if typed and stated and not is_same_energy(typed, stated):
+            yield f"Materials were looked up at the given {typed:g} keV, but the file says {stated:g} keV. {check}"
+        elif earlier and not (typed or stated):
+            yield f"The file has no energy, so the materials keep their values for {earlier:g} keV. {check}"
+        has_threshold = self.measuring.threshold is not None and drawn_on and drawn_on.unit
+        if has_threshold and earlier and (now := typed or stated) and not is_same_energy(earlier, now):
+            yield f"The threshold was set at {earlier:g} keV, and does not follow the materials to {now:g}. Check it."
 
     @property
     def sinogram_settings(self) -> tuple[object, ...]:
