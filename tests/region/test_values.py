@@ -129,3 +129,11 @@ def test_a_material_comes_in_the_slices_unit(unit, size):
 def test_what_a_material_lacks_is_named(grid, energy, remedy):
     with pytest.raises(InputError, match=remedy):
         material_value("water", grid, energy)
+
+
+def test_a_material_in_a_recipe_needs_no_number(saved):
+    document = json.loads(recipe_to_text(load_recipe(saved)))
+    del document["known_region"]["shapes"][0]["value"]
+    recipe = recipe_from_text(json.dumps(document), "r.json")
+    assert not recipe.energy_findings(30)
+    assert recipe.looked_up(SliceGrid(WIDTH, 48, PIXEL), 30).known.values == [pytest.approx(WATER[30], rel=1e-3)]

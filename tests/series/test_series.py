@@ -18,6 +18,7 @@ from napari_localtomo.preprocess.options import DetectorOptions
 from napari_localtomo.preprocess.slices import SliceOptions
 from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.region.measuring import Area, Measuring
+from napari_localtomo.scans import ReadOptions
 from napari_localtomo.series import job as series_job
 from napari_localtomo.series.names import scan_names
 from napari_localtomo.series.run import correct_series
@@ -232,3 +233,15 @@ def test_volumes_on_a_cluster_are_measured_on_each_areas_row(tmp_path):
 def test_scans_of_one_name_are_told_apart():
     paths = "/d/1/scan.h5", "/d/2/scan.h5", "/d/a.h5", "/d/a.nx", "/d/B.h5", "/d/b.h5", "/d/other.h5"
     assert scan_names([*map(Path, paths)]) == ["1_scan", "2_scan", "a_h5", "a_nx", "B_h5", "b_h5_", "other"]
+
+
+def test_a_relative_path_holds_for_a_worker_in_another_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("angles.txt", np.degrees(even_angles(120)))
+    (tmp_path / "elsewhere").mkdir()
+    original = series_job._correct
+    monkeypatch.setattr(series_job, "_correct", lambda *given: monkeypatch.chdir("elsewhere") or original(*given))
+    (tmp_path / "scans").mkdir()
+    recipe = replace(RECIPE, reading=ReadOptions(angles_file="angles.txt"))
+    (one,) = correct_series([scan(tmp_path / "scans" / "a.h5")], recipe, tmp_path / "out")
+    assert (one.failure, one.areas[0].mean) == ("", pytest.approx(DENSITY, rel=0.02))

@@ -95,6 +95,8 @@ def test_a_recipe_saved_by_a_windows_editor_is_read(encoding):
         ('"sigma": null', '"sigma": "__import__(\'os\')"', "σ must be a finite number"),
         ('"value": 0.5', '"value": NaN', "known value must be a finite number"),
         ('"value": 0.5,', "", "'value' is missing"),
+        ('"areas": []', '"areas": null', "areas must be a list"),
+        ('"areas": []', '"areas": ["pore"]', "an area must be settings"),
         ('"ellipse"', '"line"', "ellipse, polygon"),
         ('"labels": []', '"labels": [{"row": 0, "width": 8, "dtype": "object", "zlib_base64": ""}]', "damaged"),
         (
@@ -105,7 +107,7 @@ def test_a_recipe_saved_by_a_windows_editor_is_read(encoding):
         (TEXT[300:], "", "damaged"),
         (TEXT, json.dumps([1]), "not one of our recipes"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_a_faulty_recipe_is_refused_with_its_cause(old, new, cause):
     with pytest.raises(InputError, match=cause) as error:

@@ -22,7 +22,7 @@ KNOWN_COLOUR, AREA_COLOUR, LINE_COLOUR = "#ffd21f", "#35d0ff", "#ff7fbf"
 _COLOURS = {"Corrected": "#0b6fc2", "before": "#d9730d"}
 _UNSEEN = "#c9d6e3"  # not a grey, so that the brightest phase still has an edge
 _SHOWN = 1024  # pixels across, at most
-_MOST_MARKS = 60  # more names would hide the slice
+MOST_MARKS, _MOST_NAMES = 300, 20  # more would take long to draw, and hide the slice
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="black")]
 
 
@@ -40,8 +40,8 @@ def slices(values: SliceValues, before: str, marks: Sequence[Mark], profiles: Se
         shown = _show(axes, values, image, title, cmap="gray", vmin=low, vmax=high)
     right.set_ylabel("")
     figure.colorbar(shown, ax=right, label=values.grid.value_unit, shrink=0.85)
-    for mark in marks[:_MOST_MARKS]:
-        _mark(right, values, *mark)
+    for name, rows, columns, is_known in marks[:MOST_MARKS]:
+        _mark(right, values, name if len(marks) <= _MOST_NAMES else "", rows, columns, is_known)
     for number, profile in enumerate(profiles, start=1):
         y, x = _positions(values, profile.points).T
         left.plot(x, y, color=LINE_COLOUR, linewidth=1, linestyle="--")

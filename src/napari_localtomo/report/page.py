@@ -75,6 +75,7 @@ def _page(result: SliceResult, name: str, lines: Sequence[Array]) -> str:
         known=[(*_row(piece), given) for piece, given in zip(measured.known, _given(result), strict=True)],
         notes=[note for note in dict.fromkeys(notes) if note not in measured.warnings],
         deviations=DEVIATIONS,
+        unmarked=max(0, len(marks) - figures.MOST_MARKS),
         slices=figures.slices(values, before, marks, profiles),
         profiles=[figures.profile_plot(values, profile, before) for profile in profiles],
         error_map=None if values.uncertainty is None else figures.error_map(values),

@@ -18,6 +18,7 @@ from napari_localtomo.series.outcome import earlier_scans, measure_scan
 from napari_localtomo.series.plan import TABLE as TABLE
 from napari_localtomo.series.plan import check_table, due_scans, given_scans, has_reference, named_scans
 from napari_localtomo.series.records import FOLDER, REFERENCE, Record
+from napari_localtomo.storage.recipes import with_absolute_paths
 from napari_localtomo.volume.engine import cluster_engine, local_engine
 from napari_localtomo.volume.lock import held
 from napari_localtomo.volume.report import Clock
@@ -51,7 +52,7 @@ def correct_series(
         raise InputError("Volumes need the direct method, whose rows can borrow from each other. Choose that method.")
     folder, suffix = output.resolve(), volumes and VOLUME_SUFFIXES[volumes]
     given = given_scans(files, folder)
-    inputs = [*inputs, *given]
+    inputs, recipe = [*inputs, *given], with_absolute_paths(recipe)
     try:
         (folder / FOLDER).mkdir(parents=True, exist_ok=True)
         with held(folder / FOLDER, folder):

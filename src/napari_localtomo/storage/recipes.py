@@ -33,6 +33,7 @@ _TEXT = Option("A path or a unit", "", str)
 _NAME = Option("A name or a material", "", str)
 _ENERGY = Option("The energy", "", positive=True)
 _ENTRIES = ("format", "version", "software", "source", "row", "known_region", "measuring")
+_OF_OUTLINES = ("kind", "row", "vertices")
 _OF_LABELS = ("label_values", "label_tolerances", "label_materials", "labels")
 _NUMBERS = re.compile(r"\[\n[-+\d.e,\s]*\]")
 # The limits leave room for dozens of shapes, or a thousand vertices, on each row of a 2048³ scan.
@@ -87,6 +88,12 @@ def recipe_from_text(text: str | bytes, name: str) -> Recipe:
         raise InputError(f"{name} is damaged or is not a recipe ({fault}). Correct it, or save it again.") from error
 
 
+def with_absolute_paths(recipe: Recipe) -> Recipe:
+    """As it is stored, for use from other folders and on other machines of a cluster."""
+    sections: dict[str, Any] = {name: getattr(recipe, name) for name in SECTIONS}
+    return replace(recipe, **{name: replace(part, **_absolute_paths(part)) for name, part in sections.items()})
+
+
 def require_version(found: int, newest: int, what: str) -> None:
     if found > newest:
         raise InputError(
@@ -100,12 +107,17 @@ def _section_to_json(options: Options) -> dict[str, Any]:
     for name, (option, _) in options.described().items():
         if option.worded and isinstance(values[name], option.worded):
             values[name] = str(values[name])
-        # A recipe is used from other folders, and on other machines of a cluster.
-        if option.file and values[name]:
-            outer, mark, inner = values[name].partition("::")
+    return values | _absolute_paths(options)
+
+
+def _absolute_paths(options: Options) -> dict[str, str]:
+    paths = {}
+    for name, (option, _) in options.described().items():
+        if option.file and (given := getattr(options, name)):
+            outer, mark, inner = given.partition("::")
             if matching_paths(outer, Path.cwd()):
-                values[name] = f"{Path(outer).expanduser().absolute()}{mark}{inner}"
-    return values
+                paths[name] = f"{Path(outer).expanduser().absolute()}{mark}{inner}"
+    return paths
 
 
 def _region_to_json(known: KnownRegion) -> dict[str, Any]:
@@ -143,10 +155,9 @@ def _measuring_to_json(measuring: Measuring) -> dict[str, Any]:
 
 
 def _measuring_from_json(entry: dict[str, Any]) -> Measuring:
-    areas = _only(entry, {"drawn_on", "areas", "threshold", "smoothing"}, "measuring").get("areas", ())
+    _only(entry, {"drawn_on", "areas", "threshold", "smoothing"}, "measuring")
+    areas = _each(entry.get("areas", []), {"name", *_OF_OUTLINES}, "areas", "an area")
     _require_few_shapes(areas)
-    for area in areas:
-        _only(area, {"name", "kind", "row", "vertices"}, "an area")
     return Measuring(
         tuple(Area(_NAME.check(area["name"]), _outline_from_json(area)) for area in areas),
         _maybe(THRESHOLD, entry.get("threshold")),
@@ -158,6 +169,7 @@ def _measuring_from_json(entry: dict[str, Any]) -> Measuring:
 def _drawn_on_from_json(drawn: dict[str, Any] | None) -> DrawnOn | None:
     if not drawn:
         return None
+    _only(drawn, {"width", "binning", "unit"}, "drawn_on")
     return DrawnOn(_COUNT.check(drawn["width"]), _COUNT.check(drawn["binning"]), _TEXT.check(drawn["unit"]))
 
 
@@ -175,7 +187,8 @@ def _values_on_region(known: KnownRegion) -> CompressedPlane:
 def _region_from_json(region: dict[str, Any]) -> KnownRegion:
     _only(region, {"drawn_on", "shapes", "energy", "value_image", *_OF_LABELS}, "known_region")
     image, materials = region.get("value_image"), region.get("label_materials", {})
-    shapes, planes = region.get("shapes", ()), region.get("labels", ())
+    shapes = _each(region.get("shapes", []), {"value", "tolerance", "material", *_OF_OUTLINES}, "shapes", "a shape")
+    planes = region.get("labels", ())
     values, tolerances = region.get("label_values", {}), region.get("label_tolerances", {})
     _require_few_shapes(shapes)
     _at_most(len(planes), MAX_COLUMNS, "planes of labels")
@@ -222,11 +235,9 @@ def _at_most(count: int, limit: int, what: str) -> None:
 
 
 def _shape_from_json(shape: dict[str, Any]) -> Shape:
-    _only(shape, {"kind", "value", "tolerance", "material", "row", "vertices"}, "a shape")
     material, tolerance = _maybe(_NAME, shape.get("material")), TOLERANCE.check(shape.get("tolerance", 0))
-    return replace(
-        _outline_from_json(shape), value=_value(shape["value"], material), tolerance=tolerance, material=material
-    )
+    value = _value(shape.get("value") if material else shape["value"], material)
+    return replace(_outline_from_json(shape), value=value, tolerance=tolerance, material=material)
 
 
 def _value(value: Any, material: str | None) -> float | None:
@@ -244,8 +255,16 @@ def _maybe(option: Option, value: Any) -> Any:
     return None if value is None else option.check(value)
 
 
-def _only(entries: dict[str, Any], names: set[str], where: str) -> dict[str, Any]:
+def _each(entries: Any, names: set[str], where: str, one: str) -> list[dict[str, Any]]:
+    if not isinstance(entries, list):
+        raise InputError(f"{where} must be a list within [ ], not {brief(entries)}. Correct it.")
+    return [_only(entry, names, one) for entry in entries]
+
+
+def _only(entries: Any, names: set[str], where: str) -> dict[str, Any]:
     """A misspelt setting must not pass for a default."""
+    if not isinstance(entries, dict):
+        raise InputError(f"{where} must be settings within {{ }}, not {brief(entries)}. Correct it.")
     if unknown := entries.keys() - names:
         name = brief(min(unknown))
         raise InputError(f"{where} has no setting {name}. Check its spelling, or upgrade napari-localtomo.")

@@ -83,7 +83,8 @@ class Recipe:
         if isinstance(ratio, MaterialRatio) and ratio.energy and ratio.at(ratio.energy).number != ratio.number:
             edited.append(f"δ/β of {ratio.material}")
         texts = [
-            f"The recipe's number for {name} is not that of the tables, which was used. To use a number, give it alone."
+            f"The recipe's number for {name} is not that of the tables, and was ignored. To use a number, give it "
+            "without a material."
             for name in edited
         ]
         if known and any(known.materials):
