@@ -193,3 +193,8 @@ def test_labels_on_every_row_of_a_large_scan_are_read(monkeypatch):
     values = dict.fromkeys(range(1, 20_000), 0.5)
     known = KnownRegion((), dict.fromkeys(range(2048), packed), values, drawn_on=DrawnOn(2048, 1, "1/cm"))
     assert recipe_from_text(recipe_to_text(Recipe(known=known)), "r").known.on(2047).label_values == {200: 0.5}
+
+
+def test_a_recipe_in_a_legacy_code_page_is_told_its_remedy():
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        recipe_from_text(TEXT.replace('"ellipse"', '"é"').encode("cp1252"), "r.json")

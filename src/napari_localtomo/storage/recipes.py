@@ -83,6 +83,8 @@ def recipe_from_text(text: str | bytes, name: str) -> Recipe:
         )
     except InputError as error:
         raise InputError(f"The recipe in {name} cannot be used: {error}") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name} is not a recipe, or is not in UTF-8. If you edited it, save it as UTF-8.") from error
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{name} is damaged or is not a recipe ({fault}). Correct it, or save it again.") from error
