@@ -190,6 +190,12 @@ def test_only_the_piece_with_the_wrong_value_is_flagged(prepared, wrong):
     assert verdicts[wrong - 1].estimate == pytest.approx(0, abs=0.02)
 
 
+def test_a_piece_hardly_wider_than_a_blurred_edge_is_flagged():
+    blurred = prepare(ndimage.gaussian_filter1d(scan(noise=0.5), 2.5))
+    on_edge, within = (blurred.correct(disc(WIDTH, 5, 28, x), 0).verdicts[0].flag for x in (33, 22))
+    assert (on_edge, within) == ("edge", None)
+
+
 def test_a_piece_across_an_edge_is_flagged_and_does_little_harm(prepared):
     result = prepared.correct(labels(PORES[0], (28, 30, 11)), 0)
     assert [verdict.flag for verdict in result.verdicts] == [None, "edge"]

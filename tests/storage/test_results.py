@@ -13,8 +13,10 @@ from scenes import DENSITY, write_scan
 
 from napari_localtomo import InputError, __version__
 from napari_localtomo.core.files import write_failure
+from napari_localtomo.measure.table import measure_result
 from napari_localtomo.preprocess.options import DetectorOptions
 from napari_localtomo.region.known_region import KnownRegion, Shape
+from napari_localtomo.region.measuring import Area
 from napari_localtomo.storage.nexus import read_nexus
 from napari_localtomo.storage.results import load_recipe, save_recipe, save_result
 from napari_localtomo.workflow.pipeline import Pipeline
@@ -72,7 +74,7 @@ def test_the_nexus_file_holds_every_image_and_reads_back_whole(corrected, tmp_pa
 def test_a_newer_or_truncated_result_is_refused(corrected, tmp_path):
     save_result(path := tmp_path / "out.h5", corrected)
     with h5py.File(path, "r+") as file:
-        file.attrs["localtomo_result_version"] = 3
+        file.attrs["localtomo_result_version"] = 4
     with pytest.raises(InputError, match="newer version"):
         read_nexus(path)
     os.truncate(path, 5000)
@@ -168,6 +170,28 @@ def test_released_recipes_keep_their_outline_and_tolerance(name):
     recipe = load_recipe(RELEASED / name)
     assert (str(recipe.correction.outline), str(recipe.correction.extended_size)) == ("disc 0.42 mm", "0.5 mm")
     assert recipe.known.shapes == (Shape.disc(7, 8, 2, 0, 0.5),)
+
+
+@pytest.mark.parametrize("name", ["recipe-3.json", "result-3.h5"])
+def test_released_recipes_keep_their_materials_overview_and_measurements(name):
+    recipe = load_recipe(RELEASED / name)
+    (shape,), ratio, measuring = recipe.known.shapes, recipe.phase.delta_beta, recipe.measuring
+    assert (shape.material, shape.value, recipe.known.energy) == ("water+-1%", pytest.approx(0.3756, rel=1e-3), 30)
+    assert (ratio.material, ratio.number) == ("water", pytest.approx(2073, rel=0.005))
+    assert (Path(recipe.overview.overview).name, recipe.overview.overview_zoom) == ("whole.tif", 2)
+    assert measuring.areas == (Area("pore", Shape.disc(10.5, 12.5, 3, None)),)
+    assert (measuring.threshold, measuring.smoothing, measuring.drawn_on.unit) == (0.2, 1, "1/cm")
+
+
+def test_released_results_keep_their_overviews_fit_and_their_reconstructed_slice():
+    guided, finished = (read_nexus(RELEASED / name) for name in ("result-3.h5", "result-3-slice.h5"))
+    placement = guided.correction.overview.placement
+    assert (placement.row, placement.column) == pytest.approx((49.5, 49.5), abs=0.3)
+    assert abs(measure_result(guided, guided.recipe.measuring, "").areas[0].mean) < 0.01
+    assert (finished.grid.value_unit, finished.recipe.slices.view) == ("1/cm", (15.5, 15.5, 16))
+    again = Pipeline(None, finished).correct(finished.recipe)  # from the stored slice alone
+    for result in (finished, again):
+        assert result.correction.image[12:15, 20:23].mean() == pytest.approx(10, rel=0.03)
 
 
 def test_a_released_result_keeps_its_warnings():

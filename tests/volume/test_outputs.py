@@ -61,7 +61,7 @@ def test_all_formats_hold_the_same_slices_and_their_recipe(written):
         np.testing.assert_array_equal(lazy[1], expected[1])
 
 
-@pytest.mark.parametrize("name", ["volume-1.zarr", "volume-1.h5", "volume-2.h5", "volume-1"])
+@pytest.mark.parametrize("name", ["volume-1.zarr", "volume-1.h5", "volume-2.h5", "volume-3.h5", "volume-1"])
 def test_released_volumes_still_open_whole(name):
     stored = open_volume(RELEASED / name)
     assert (stored.about.rows, stored.about.grid.pixel_size) == (range(1, 3), 10)

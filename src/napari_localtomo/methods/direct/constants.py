@@ -223,6 +223,8 @@ FIRMNESS = 10.0
 noise is then added to the error map."""
 EDGE, EDGE_DEVIATIONS = 0.25, 8
 """A piece straddles an edge if its cells differ by more than this, and by this many times their noise."""
+EDGE_NOISE = 1.5
+"""That noise is at most this many times what the slice's pixels imply. Less would take real texture for edges."""
 CONTRADICTION_DEVIATIONS, NEGLIGIBLE = 4, 0.02
 """A value contradicts the others if it is so many spreads from their prediction, and that is more than negligible."""
 UNEXPECTED = 0.3

@@ -181,4 +181,6 @@ class Constrainer:
             return False
         # An edge parts only a few neighbours, so the lower steps between cells are noise.
         noise = 1.57 * np.percentile(np.abs(np.diff(values)), 35)
+        # In a piece hardly wider than the edge, most steps are the edge.
+        noise = min(noise, constants.EDGE_NOISE * self.pixel_noise / (cells.side * self._radius))
         return bool(np.ptp(values) > max(constants.EDGE * self._contrast, constants.EDGE_DEVIATIONS * noise))
