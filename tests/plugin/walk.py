@@ -78,6 +78,12 @@ class Walk(User):
             return button.text
         return None
 
+    def arrive(self, add, *arguments, **options):
+        """napari remarks on a new layer without a unit before any plugin hears of it, and can give it one."""
+        before, added = len(self.faults), add(*arguments, **options)
+        self.faults[before:] = [fault for fault in self.faults[before:] if "Inconsistent units" not in fault]
+        return added
+
     def page_of(self, button):
         pages = (page for page in self.controls.findChildren(QScrollArea) if page.isAncestorOf(button.native))
         return next(pages, self.controls)
@@ -100,7 +106,7 @@ class Walk(User):
         elif self.random.random() < 0.5 or (path.name.startswith("saved") and path.suffix == ".tif"):
             self.controls.data.open_path(path)
         else:
-            self.viewer.open(path, plugin="napari-localtomo")
+            self.arrive(self.viewer.open, path, plugin="napari-localtomo")
         self.settle()
         controls = self.controls
         answer = self.click(controls.discard, controls.discard, controls.stay)
@@ -119,7 +125,7 @@ class Walk(User):
         if self.workspace.has_overview and self.random.random() < 0.3:
             return self.set("overview", "", wait=False)
         self.set("overview_zoom", 2, wait=False)
-        step.use_layer(self.viewer.add_image(self.overview))
+        step.use_layer(self.arrive(self.viewer.add_image, self.overview))
         self.settle()
         return self.click(step.place, step.compare)
 
