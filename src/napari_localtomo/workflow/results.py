@@ -75,10 +75,12 @@ class SliceResult:
         """One line on how the slice was corrected."""
         result, grid = self.correction, self.grid
         assert result is not None
-        text = f"{result.method} on {result.backend}: σ = {result.sigma:.3g}, s = {result.spacing:.3g}, "
-        text += f"N₂ = {result.extended_size}"
+        text = "The paper's iterative method" if result.method == "iterative" else "The direct method"
         if isinstance(self.prepared, PreparedSlice):
-            text = f"{result.method}, from the slice alone"
+            text += ", from the slice alone"
+        else:
+            text += f", on the {'GPU' if result.backend == 'astra-cuda' else 'CPU'} ({result.backend}): "
+            text += f"σ = {result.sigma:.3g}, s = {result.spacing:.3g}, N₂ = {result.extended_size}"
         if result.misfit is not None:
             text += f"; RMS misfit in Ω {result.misfit / grid.per_pixel:.2g} {grid.value_unit}"
         return f"{text}. {result.overview.describe()}" if result.overview else f"{text}."
