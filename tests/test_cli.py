@@ -222,3 +222,9 @@ def test_an_outline_a_size_in_mm_and_a_tolerance_are_used_and_kept_in_the_recipe
     assert (str(saved.recipe.correction.outline), str(saved.recipe.correction.extended_size)) == (flags[3], "2 mm")
     assert saved.correction.uncertainty[29, 33] / saved.grid.per_pixel == pytest.approx(0.05, rel=0.2)
     assert "pixel size is not known" in run("correct", "scan.h5", "-o", "b.tif", *flags[2:], *DISC, status=1)
+
+
+def test_a_mask_wider_than_any_slice_is_refused_before_it_is_unpacked(run):
+    tifffile.imwrite("mask.tif", shape=(40_000, 8), dtype=np.uint8)
+    arguments = "correct scan.h5 -o out.tif --known-mask mask.tif --known-value 0"
+    assert "wider than any slice" in run(*arguments.split(), status=1)

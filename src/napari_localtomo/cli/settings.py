@@ -12,6 +12,7 @@ from napari_localtomo.cli.output import warn
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Finding
 from napari_localtomo.core.materials import is_material
+from napari_localtomo.core.resources import MAX_COLUMNS, require_memory
 from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.known_region import KnownRegion, Shape
 from napari_localtomo.region.measuring import SMOOTHING, THRESHOLD, Area
@@ -147,6 +148,11 @@ def _mask(path: Path, rows: int) -> dict[int | None, CompressedPlane]:
     if not path.is_file():
         raise InputError(f"The mask {path} does not exist. Check the path.")
     with reading(f"The mask {path.name}"), tifffile.TiffFile(path) as file:
+        if max(shape := file.pages.first.shape) > MAX_COLUMNS:
+            raise InputError(
+                f"The mask {path.name} has shape {shape}, wider than any slice. Give one of the slice's size."
+            )
+        require_memory(3 * file.pages.first.nbytes, f"The mask {path.name}", "Give one of the slice's size.")
         # Beyond 4 GB, Fiji writes one page header for a whole stack.
         headless = len(file.pages) == 1 and file.series[0].size > file.pages.first.size
         images = file.series[0].asarray(out="memmap") if headless else (page.asarray() for page in file.pages)
