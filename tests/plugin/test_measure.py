@@ -2,12 +2,15 @@
 
 import pytest
 from plugin.user import TRUTH, pause
-from qtpy.QtCore import QPoint
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QLineEdit
 
 from napari_localtomo.core.geometry import disc
 from napari_localtomo.measure.areas import Measurement
 from napari_localtomo.measure.table import Measured
 from napari_localtomo.plugin.series import outcome
+from napari_localtomo.plugin.workspace import saving
 from napari_localtomo.plugin.workspace.records import Message
 
 
@@ -52,15 +55,23 @@ def test_a_material_shows_its_number_and_the_pointer_the_corrected_value(user):
     user.correct()
     user.type_value(0, "water ± 2%")
     assert ("Give 'Energy'" in user.controls.region.note.value, user.cell(0, "u₀")) == (True, "water ± 2%")
+    user.viewer.cursor.position = (37, 67)
+    assert user.controls.pointer.text().startswith("Out of date")
+    saving.save_measurements(user.workspace, user.folder / "table.csv")
+    user.settle()
+    assert "lacks your latest changes" in user.message
     user.set("energy", 30)
     user.set("pixel_size", 50)
     assert user.cell(0, "u₀") == "0.3756 (water ± 2%)"
     assert float(user.cell(0, "Corrected")) == pytest.approx(0.3756, rel=0.1)
     user.viewer.layers.selection.active = user.layer("Profile lines")
     user.viewer.cursor.position = (37 * 50, 67 * 50)
-    _, value, _, _, *rest = user.controls.pointer.text().split()
+    _, value, *rest = user.controls.pointer.text().split()
     assert float(value) == pytest.approx(user.layer("Corrected").data[37, 67], abs=2e-3)
     assert " ".join(rest) == "1/cm at row 37, column 67"
+    user.display.look_at("uncertainty")
+    what, value, *_ = user.controls.pointer.text().split()
+    assert (what, float(value)) == ("Uncertainty:", pytest.approx(user.layer("Uncertainty").data[37, 67], rel=0.06))
     user.viewer.cursor.position = (-50, 48 * 50)
     assert user.controls.pointer.text().startswith("Point at")
     user.set("delta_beta", "quartz")
@@ -77,6 +88,32 @@ def test_a_piece_that_grey_levels_are_calibrated_by_has_no_prediction(user):
         "sets scale",
         "Reconstructed 16-bit slice",
     )
+    user.delete(2)
+    user.settle()
+    assert not any(user.cell(line, "Predicted").startswith("sets") for line in range(2))
+
+
+def test_one_enter_takes_a_material_that_is_typed_in_full(user):
+    user.fbp()
+    user.draw(-18, -14, 8)
+    table = user.controls.region.table.native
+    table.editItem(user.item(0, "u₀"))
+    QTest.keyClicks(editor := table.findChildren(QLineEdit)[-1], "water")
+    QTest.keyClick(editor.completer().popup(), Qt.Key.Key_Return)
+    pause(20)
+    assert user.cell(0, "u₀") == "water"
+
+
+def test_the_grey_scale_follows_a_mistyped_value_and_edges_follow_a_crop(user):
+    user.correct()
+    layer, (edge,) = user.layer("Corrected"), user.layer("Known region").edge_width
+    before = layer.contrast_limits
+    user.type_value(0, "25")
+    assert layer.contrast_limits[0] > 20
+    user.type_value(0, "0")
+    assert layer.contrast_limits == pytest.approx(before)
+    user.set("columns", "16 80")
+    assert user.layer("Known region").edge_width == pytest.approx([edge * 64 / 96])
 
 
 def test_no_message_moves_a_button_and_a_long_one_can_be_read(user):

@@ -1,5 +1,7 @@
 """Scans of several rows."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from plugin.user import TRUTH
@@ -25,12 +27,26 @@ def test_each_row_shows_its_own_region_and_one_without_any_its_fbp_to_draw_on(us
     assert ({"Padded FBP", "Corrected"} & user.visible, user.message) == ({"Padded FBP"}, "")
     assert (user.layer("Known region").nshapes, user.layer("Similar regions").data.any()) == (0, False)
     assert "Drawn on rows: 3" in user.controls.region.note.value
+    assert user.controls.areas.note.value.startswith("This row has no known region")
     user.draw(20, 16, 6)
     assert ("Corrected" in user.visible, user.workspace.corrected.result.recipe.row) == (True, 0)
     user.tick(0, "rows")
     go_to(user, 3)
     assert (user.layer("Known region").nshapes, user.layer("Similar regions").data[67, 63]) == (2, 1)
     assert (user.workspace.corrected.result.recipe.row, user.workspace.stale) == (3, False)
+
+
+def test_the_scale_bar_suits_a_frame_and_is_hidden_over_another_scans_slice(user):
+    user.open()
+    user.set("binning", 2)
+    user.set("pixel_size", 5)
+    user.press(user.controls.fbp.button)
+    user.press(user.controls.data.pager.open)
+    assert user.layer("Frame").scale.tolist() == [5, 5]
+    user.open(Path(__file__).parents[1] / "storage" / "released" / "result-1.tif")
+    assert ("Saved slice" in user.visible, user.viewer.canvas.overlays.scale_bar.visible) == (True, False)
+    user.display.look_at("fbp")
+    assert user.viewer.canvas.overlays.scale_bar.visible
 
 
 def test_a_3d_labels_layer_gives_a_volume_that_opens_lazily(user):

@@ -31,7 +31,7 @@ class ImageLayers:
         self._corrected: Corrected | None = None
         self._match: Match | None = None
         self._limits: dict[str, tuple[float, float]] = {}
-        """Of each picture of a finished slice, when its contrast was last set."""
+        """Of each picture, when its contrast was last set."""
         self._sweep: Sweep | None = None
         self._frame: ShownFrame | None = None
         self._volume: StoredVolume | None = None
@@ -121,11 +121,10 @@ class ImageLayers:
         yield
 
     def _show(self, role: str, shown: Picture, *, new_contrast: bool) -> Layer:
-        """A calibration may put a finished slice's values anywhere, so its contrast follows them."""
-        if self._workspace.has_slices:
-            drift = np.abs(np.subtract(shown.limits, self._limits.get(role, np.inf))).max()
-            if new_contrast := new_contrast or drift > _RESCALED * np.ptp(shown.limits):
-                self._limits[role] = shown.limits
+        """A calibration or a mistyped known value may put the values anywhere, so the contrast follows them."""
+        drift = np.abs(np.subtract(shown.limits, self._limits.get(role, np.inf))).max()
+        if new_contrast := new_contrast or drift > _RESCALED * np.ptp(shown.limits):
+            self._limits[role] = shown.limits
         return self._layers.show(role, shown, new_contrast=new_contrast)
 
     def _show_match(self, match: Match | None) -> Iterator[None]:

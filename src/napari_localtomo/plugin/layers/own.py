@@ -29,6 +29,7 @@ from napari_localtomo.plugin.workspace.units import Unit
 
 _FILLED = 0.95  # of the canvas, as in napari's own fit
 _WIDE_ENOUGH = 1.15  # a canvas's width over its height; the slice then keeps six sevenths of its size
+_SAME_SIZE = 0.05  # a new centre alters the slice's width by less
 _COLORMAPS = {"correction": "viridis", "uncertainty": "magma"}
 
 
@@ -104,6 +105,8 @@ class OwnLayers:
         if grid != before and (grid.pixel_size or (before and before.pixel_size)):
             self.viewer.canvas.overlays.scale_bar.visible = bool(grid.pixel_size)
         self.frame.change(grid)
+        if before and self.can_add_shapes:
+            self._scale_edges(grid.width * grid.binning / (before.width * before.binning))
         for layer in self.viewer.layers:
             self.share_unit(layer)
             if (unit := layer.metadata.get(UNIT)) not in (None, Unit.measured_on(grid)):
@@ -111,6 +114,15 @@ class OwnLayers:
                 layer.metadata[UNIT], limits = Unit.measured_on(grid), factor * np.array(layer.contrast_limits)
                 layer.data = layer.data * np.float32(factor)
                 set_contrast(layer, tuple(limits))
+
+    def _scale_edges(self, factor: float) -> None:
+        """A crop enlarges the slice on the screen, and edges that grew with it would hide what they surround."""
+        for role in ("region", "areas", "lines") if abs(factor - 1) > _SAME_SIZE else ():
+            if (layer := self.get(role)) is not None:
+                widths = [factor * width for width in layer.edge_width]
+                layer.current_edge_width *= factor
+                layer.edge_width = widths
+                layer.refresh()
 
     def ensure(self, role: str, make: Callable[..., Layer], *data: Any, **options: Any) -> Layer:
         """The layer of this role, made in its place in the list if it is not there. The selection is kept."""
@@ -135,9 +147,9 @@ class OwnLayers:
         return layer
 
     def show(self, role: str, picture: Picture, *, new_contrast: bool) -> Layer:
-        placement = self.frame.placement(
-            None if role in ("sinogram", "frame", "saved") else len(picture.data), picture.step
-        )
+        grid = self.frame.grid
+        step = 1 / grid.binning if grid and role == "frame" else picture.step  # frames are shown unbinned
+        placement = self.frame.placement(None if role in ("sinogram", "frame", "saved") else len(picture.data), step)
         if (layer := self.get(role)) is None:
             style = {"colormap": _COLORMAPS.get(role, "gray"), "visible": role == self.view, **placement}
             layer = self.ensure(role, Image, picture.data, contrast_limits=picture.limits, **style)
@@ -154,6 +166,9 @@ class OwnLayers:
 
     def look_at(self, view: str | None, *, can_pair: bool) -> None:
         """Show one image and hide the others. In the grid, the FBP and its correction are shown side by side."""
+        if "saved" in (view, self.view) and self.frame.grid and self.frame.grid.pixel_size:
+            # That slice is of another scan, whose pixels may have another size.
+            self.viewer.canvas.overlays.scale_bar.visible = view != "saved"
         self.view = view
         is_pair = can_pair and self.viewer.canvas.grid.enabled and view in ("fbp", "corrected")
         shown = {view, *(("fbp", "corrected") if is_pair else ()), *filter(self.is_over_view, ANNOTATIONS)}

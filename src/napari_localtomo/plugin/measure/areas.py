@@ -7,11 +7,11 @@ from typing import Any
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.measure.areas import Measurement, quoted
 from napari_localtomo.plugin.display import Display
+from napari_localtomo.plugin.steps.correct import remedy
 from napari_localtomo.plugin.widgets.notes import Note, Notes
 from napari_localtomo.plugin.widgets.parts import Button, Step, fitting, row
 from napari_localtomo.plugin.widgets.table import Cell, Column, ItemTable
 from napari_localtomo.plugin.workspace.measures import DrawnArea
-from napari_localtomo.plugin.workspace.runs import Stage
 from napari_localtomo.plugin.workspace.state import Workspace
 
 RUN_FIRST = "Run a correction first, on the Correct tab."
@@ -103,8 +103,8 @@ class AreasStep(Step):
             tool.block(None if workspace.grid else RUN_FIRST)
         areas = workspace.measures.on(workspace.row) if workspace.grid else []
         self.table.show(areas, unit=workspace.unit_in_brackets)
-        if workspace.stale and not (workspace.pending and workspace.pending.stage is Stage.CORRECTED):
-            self.note.say("The correction is out of date. Press Run, on the Correct tab.", alarm=True)
+        if workspace.outdated:
+            self.note.say(f"{remedy(workspace)}, on the Correct tab.", alarm=True)
         elif corrected is None:
             self.note.say(RUN_FIRST)
         elif doubts := corrected.result.doubts:

@@ -48,7 +48,8 @@ def draw_charts(layer: Shapes, frame: WorldTransform, profiles: Sequence[Profile
     vertices, kinds, edges, faces, labels = zip(*shapes, strict=True)
     layer.data = []
     data = [transformed(points, matrix) for points in vertices]
-    layer.add(data, shape_type=list(kinds), edge_color=list(edges), face_color=list(faces), edge_width=size / 350)
+    width = abs(matrix[0, 0]) * size / 350
+    layer.add(data, shape_type=list(kinds), edge_color=list(edges), face_color=list(faces), edge_width=width)
     layer.text = {"string": list(labels), "size": 7, "color": "#8a93a0"}
     layer.editable = False
 

@@ -119,8 +119,10 @@ def _fixes(workspace: Workspace, verdict: Verdict, every: tuple[Verdict, ...]) -
     if not others:
         return "level"
     # The values have been to grey levels and back, and are equal only within rounding.
-    span = max(*others, verdict.given) - min(*others, verdict.given)
-    return "scale" if span > 1e-6 * abs(verdict.given) and max(others) - min(others) <= 1e-6 * span else ""
+    assert workspace.corrected is not None
+    low, high = workspace.corrected.pictures["corrected"].limits
+    rounding = 1e-4 * (high - low)
+    return "scale" if max(others) - min(others) <= rounding < abs(verdict.given - others[0]) else ""
 
 
 COLUMNS: tuple[Column[Part], ...] = (

@@ -15,8 +15,8 @@ from napari_localtomo.plugin.widgets.notes import Note, Notes
 from napari_localtomo.plugin.widgets.parts import Button, MenuButton, Step, row
 from napari_localtomo.plugin.workspace.outline import draw_outline, outline_figure
 from napari_localtomo.plugin.workspace.overview import is_of_overview
-from napari_localtomo.plugin.workspace.runs import Stage
 from napari_localtomo.plugin.workspace.settings import OUTLINE
+from napari_localtomo.plugin.workspace.state import Workspace
 
 _TOOLS = {
     "Ellipse": "add_ellipse",
@@ -35,6 +35,15 @@ Lengths are pixels of the slice, unless the text ends in mm."""
 
 
 METHODS = {"direct": "direct method", "iterative": "paper's method"}
+
+
+def remedy(workspace: Workspace) -> str:
+    """What is wrong with an outdated correction, and what to do. The sentence is left open."""
+    if not workspace.lacks_region:
+        return "The correction is out of date. Press Run"
+    if workspace.region.rows:
+        return "This row has no known region. Draw one, or go back and tick 'All rows'"
+    return "The correction is out of date. Draw a known region"
 
 
 def _in_words(made: Correction, grid: SliceGrid) -> str:
@@ -83,7 +92,7 @@ class CorrectStep(Step):
         )
 
     def refresh(self) -> None:
-        workspace, pending = self._workspace, self._workspace.pending
+        workspace = self._workspace
         result = workspace.corrected.result if workspace.corrected else None
         made = result.correction if result else None
         self.button.block(None if workspace.results else "Open some data first.")
@@ -100,11 +109,8 @@ class CorrectStep(Step):
             chosen = getattr(made, name) if made else None
             self._fields["correction", name].show_chosen(None if chosen is None else f"{round(chosen, 1):g}")
         doubts: list[str] = []
-        if workspace.stale and not (pending and pending.stage is Stage.CORRECTED):
-            is_undrawn = not (
-                workspace.settings.unconstrained or workspace.has_overview or workspace.region.parts(workspace.row)
-            )
-            self.note.say(f"The correction is out of date. {'Draw Ω' if is_undrawn else 'Press Run'}.", alarm=True)
+        if workspace.outdated:
+            self.note.say(f"{remedy(workspace)}.", alarm=True)
         elif result and made:
             doubts = [note for note in made.notes if isinstance(note, Doubt) and not is_of_overview(note)]
             harmless = [note for note in made.notes if not isinstance(note, Doubt)]

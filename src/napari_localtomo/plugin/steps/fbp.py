@@ -26,7 +26,7 @@ class FbpStep(Step):
         self.button = Button("FBP", "Reconstruct by padded FBP.", workspace.reconstruct)
         self.find = Button("Find", "Estimate the centre from this row.", partial(axis.find_center, workspace))
         self.measure = Button(
-            "Measure", "Measure the tilt and the centre from several rows.", partial(axis.measure_tilt, workspace)
+            "Find tilt", "Measure the tilt and the centre from several rows.", partial(axis.measure_tilt, workspace)
         )
         self.sweep = Button(
             "Sweep", "Reconstruct at centres around this one, to pick the sharpest.", partial(axis.sweep, workspace)
@@ -73,11 +73,13 @@ class FbpStep(Step):
         prepared = slice_.prepared if slice_ else None
         fields[CENTER].show_chosen(f"{prepared.recipe_center:g}" if isinstance(prepared, PreparedSinogram) else None)
         pixel = f"{grid.pixel_size / grid.binning:.4g}" if grid and grid.pixel_size else "none"
-        fields[PIXEL_SIZE].show_chosen(pixel if grid else None)
+        fields[PIXEL_SIZE].show_chosen(pixel if grid else "auto")
         said = [materials.ratio_in_words(workspace)]
         if slice_ and grid:
             said += [note for note in slice_.prepared.notes if not isinstance(note, Doubt)]  # those are findings
             said.append(f"The slice is {grid.width} pixels wide, reconstructed{_DEVICES.get(slice_.backend, '')}.")
+        elif raw and not workspace.pending:
+            said.append("Press FBP to see the slice.")
         self.note.say(" ".join(said).strip())
         self.doubt.say(axis.doubt(workspace), alarm=True)
 

@@ -17,6 +17,8 @@ from napari_localtomo.storage import results as storage
 from napari_localtomo.workflow.recipe import Recipe
 from napari_localtomo.workflow.results import SliceResult
 
+_BEHIND = " It is of the last correction, which lacks your latest changes. Press Run, and save again."
+
 
 @dataclass(frozen=True, eq=False)
 class Draft:
@@ -52,10 +54,13 @@ def save_result(workspace: Workspace, path: Path) -> None:
 
 def save_recipe(workspace: Workspace, path: Path) -> None:
     """The settings, Ω and what is measured, as they stand."""
+
+    def write() -> None:
+        storage.save_recipe(path, draft.recipe(), draft.slice.raw.paths, overwrite=True)
+
     with workspace.command():
         draft = Draft.of(workspace)
-        inputs = draft.slice.raw.paths
-        _save(workspace, path, lambda: storage.save_recipe(path, draft.recipe(), inputs, overwrite=True), draft.request)
+        _save(workspace, path, write, draft.request, has_slice=False)
 
 
 def save_measurements(workspace: Workspace, path: Path) -> None:
@@ -89,9 +94,12 @@ def _on_show(workspace: Workspace) -> tuple[Request, SliceResult]:
     return corrected.request, replace(result, recipe=recipe)
 
 
-def _save(workspace: Workspace, path: Path, write: Callable[[], None], restores: Request | None = None) -> None:
+def _save(
+    workspace: Workspace, path: Path, write: Callable[[], None], restores: Request | None = None, has_slice: bool = True
+) -> None:
     """`restores` is the work that the file can bring back, if it can."""
     scan, measures = workspace.scan, workspace.measures
+    is_behind = has_slice and workspace.stale
 
     def done(_: None) -> None:
         if restores and workspace.scan is scan:
@@ -99,7 +107,7 @@ def _save(workspace: Workspace, path: Path, write: Callable[[], None], restores:
             if workspace.waiting and not workspace.unsaved:
                 workspace.take(workspace.waiting)
         if not workspace.message.is_error:
-            workspace.tell(Message(f"Saved {path}."))
+            workspace.tell(Message(f"Saved {path}.{_BEHIND * is_behind}", is_behind))
 
     workspace.tell(Message(f"Saving {path}…"))
     workspace.saver.submit(Job(str(path), lambda progress: write(), done, workspace.report), interrupt=False)

@@ -175,6 +175,16 @@ class Workspace:
         return True
 
     @property
+    def outdated(self) -> bool:
+        """Whether the correction is stale, and no other is on its way."""
+        return self.stale and not (self.pending and self.pending.stage is Stage.CORRECTED)
+
+    @property
+    def lacks_region(self) -> bool:
+        """Whether this row cannot be corrected until Ω is drawn on it."""
+        return not (self.settings.unconstrained or self.has_overview or self.region.parts(self.row))
+
+    @property
     def unsaved(self) -> bool:
         """Whether there is a correction, an Ω or an area of the user's that no file can bring back."""
         if self.measures not in (self.saved_measures, Measures()):
