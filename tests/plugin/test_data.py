@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 from scenes import write_scan
@@ -27,3 +29,8 @@ def test_a_warning_on_the_data_stands_beside_them_until_the_next_scan(user):
     assert "flats" in user.controls.data.warnings.value
     user.open(write_scan(user.folder / "sound.h5"))
     assert user.controls.data.warnings.value == ""
+
+
+def test_a_warning_that_the_command_line_stored_names_the_button_to_press(user):
+    user.open(Path(__file__).parents[1] / "storage" / "released" / "result-2.h5")
+    assert "Press Find, or give the centre" in user.controls.data.warnings.value

@@ -61,7 +61,7 @@ def test_a_wrong_place_stands_out_and_is_mended_by_dragging_and_a_layer_serves_a
     true = workspace.match.located.placement
     desk.set("overview_position", f"{true.row - 25} {true.column + 10}")
     said = overview.account(workspace)
-    assert (said.is_error, "Press Place" in said.text) == (True, True)
+    assert (said.is_error, "Press Place" in said.text, "Clear" in said.text) == (True, True, True)
     desk.do(move_view, View(63.5 + 4 * 23, 63.5 - 4 * 8, 64))
     assert not overview.account(workspace).is_error
     assert workspace.match.located.placement.angle == pytest.approx(np.degrees(0.6), abs=1)

@@ -29,7 +29,8 @@ class Note(Label):
         self.native.setSizePolicy(policy)
 
     def say(self, text: str, *, alarm: bool = False) -> None:
-        if (text := FLAG.sub("", text), alarm) != (self.native.text(), self.is_alarm):
+        text = FLAG.sub("", text).replace("Pass --center auto,", "Press Find,")
+        if (text, alarm) != (self.native.text(), self.is_alarm):
             self.value, self.visible, self.is_alarm = text, bool(text), alarm
             self.native.setStyleSheet(f"QLabel {{background: {ALARM}; padding: 0 2px; border-radius: 3px}}" * alarm)
             self.said()

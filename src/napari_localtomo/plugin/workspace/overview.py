@@ -37,6 +37,8 @@ def account(workspace: Workspace) -> Message:
         if doubts := [note for note in made.notes if is_of_overview(note)]:
             is_unplaced = bool(match.rivals) or not located.is_good
             return Message(" ".join(doubts + [_PLACE] * is_unplaced), True)
+    elif not located.is_good and workspace.settings.entries[POSITION]:
+        return Message("The slice was not found there. Press Place to try again, or Clear to search everywhere.", True)
     elif not located.is_good:
         return Message(f"The slice was not found in the overview. Check the zoom. {_PLACE}", True)
     elif match.rivals:
