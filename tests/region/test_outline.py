@@ -5,8 +5,8 @@ from napari_localtomo import InputError
 from napari_localtomo.core.grid import SliceGrid
 from napari_localtomo.methods.direct.body import SPOKES, polygon_radii
 from napari_localtomo.methods.protocol import MethodOptions
-from napari_localtomo.region.known_region import parse_value
 from napari_localtomo.region.outline import Outline
+from napari_localtomo.region.values import parse_value
 
 GRID = SliceGrid(100, 50, pixel_size=10)
 

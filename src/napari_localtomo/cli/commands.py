@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from napari_localtomo.cli.output import progress_line, report_findings, warn
-from napari_localtomo.cli.results import check_table, give_measurements
+from napari_localtomo.cli.results import check_measurements_flag, give_measurements
 from napari_localtomo.cli.settings import inputs, run_settings, settings, with_center
 from napari_localtomo.core.errors import InputError
 from napari_localtomo.core.findings import Doubt, Finding
@@ -75,7 +75,7 @@ def info(arguments: Namespace) -> int | None:
 
 def correct(arguments: Namespace) -> None:
     check_result_path(arguments.output, inputs(arguments), arguments.overwrite)
-    check_table(arguments)
+    check_measurements_flag(arguments)
     if arguments.report:
         from napari_localtomo.report.page import check_report_path, save_report
 

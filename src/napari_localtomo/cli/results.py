@@ -16,7 +16,8 @@ from napari_localtomo.workflow.results import SliceResult
 
 
 def series(arguments: Namespace) -> int:
-    from napari_localtomo.series.run import TABLE, correct_series
+    from napari_localtomo.series.plan import TABLE
+    from napari_localtomo.series.run import correct_series
 
     if arguments.tilt == FIND:
         raise InputError(
@@ -67,7 +68,7 @@ def report(arguments: Namespace) -> None:
     if not is_result(arguments.file):
         raise InputError(f"{arguments.file} is not a whole saved result. Make one with localtomo correct -o NAME.h5.")
     check_report_path(arguments.output, [arguments.file], overwrite=arguments.overwrite)
-    check_table(arguments)
+    check_measurements_flag(arguments)
     saved = read_nexus(arguments.file)
     saved = replace(saved, recipe=with_measuring(saved.recipe, arguments))
     save_report(arguments.output, saved, overwrite=arguments.overwrite)
@@ -75,7 +76,7 @@ def report(arguments: Namespace) -> None:
     print(f"Wrote {arguments.output}.")
 
 
-def check_table(arguments: Namespace) -> None:
+def check_measurements_flag(arguments: Namespace) -> None:
     if arguments.measurements:
         if arguments.measurements.suffix.lower() != ".csv":
             raise InputError(f"Measurements are written as CSV. End the name {arguments.measurements.name} in .csv.")

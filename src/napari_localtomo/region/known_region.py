@@ -16,7 +16,6 @@ from napari_localtomo.core.resources import require_memory
 from napari_localtomo.region.compressed import CompressedPlane
 from napari_localtomo.region.pieces import Piece, make_piece, pieces_from_mask
 from napari_localtomo.region.values import CENTIMETRES, material_value
-from napari_localtomo.region.values import parse_value as parse_value
 
 Point = tuple[float, float]
 Plane = Array | CompressedPlane

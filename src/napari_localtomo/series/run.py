@@ -15,8 +15,7 @@ from napari_localtomo.core.resources import available_memory, threads
 from napari_localtomo.measure.table import Measured, save_measurements
 from napari_localtomo.series.job import SeriesJob, correct_scans
 from napari_localtomo.series.outcome import earlier_scans, measure_scan
-from napari_localtomo.series.plan import TABLE as TABLE
-from napari_localtomo.series.plan import check_table, due_scans, given_scans, has_reference, named_scans
+from napari_localtomo.series.plan import TABLE, check_table, due_scans, given_scans, has_reference, named_scans
 from napari_localtomo.series.records import FOLDER, REFERENCE, Record
 from napari_localtomo.storage.recipes import with_absolute_paths
 from napari_localtomo.volume.engine import cluster_engine, local_engine

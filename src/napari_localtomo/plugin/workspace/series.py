@@ -25,7 +25,8 @@ def run_series(
     """It has a worker of its own, and goes on when another scan is opened."""
 
     def work(progress: Progress) -> tuple[list[Measured], str]:
-        from napari_localtomo.series.run import TABLE, correct_series
+        from napari_localtomo.series.plan import TABLE
+        from napari_localtomo.series.run import correct_series
 
         measured = correct_series(
             scans,

@@ -20,7 +20,7 @@ from napari_localtomo.plugin.worker import Job, Post, Worker
 from napari_localtomo.plugin.workspace.match import Match
 from napari_localtomo.plugin.workspace.measures import Measures
 from napari_localtomo.plugin.workspace.pictures import Picture
-from napari_localtomo.plugin.workspace.readings import Query, Readings, read
+from napari_localtomo.plugin.workspace.readings import Query, Readings
 from napari_localtomo.plugin.workspace.records import (
     LastScan,
     Message,
@@ -32,8 +32,9 @@ from napari_localtomo.plugin.workspace.records import (
     VolumeStatus,
 )
 from napari_localtomo.plugin.workspace.region import Region
-from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, carry_out, named_image, survey
+from napari_localtomo.plugin.workspace.runs import Corrected, Request, Results, Stage, carry_out, named_image
 from napari_localtomo.plugin.workspace.settings import CENTER, OVERVIEW, RECONSTRUCTED, Key, Settings
+from napari_localtomo.plugin.workspace.surveyor import Surveyor
 from napari_localtomo.preprocess.slices import STORED_UNIT
 from napari_localtomo.workflow.recipe import Recipe
 from napari_localtomo.workflow.results import SliceResult
@@ -55,7 +56,7 @@ class Workspace:
         """`warm_up` runs on the worker's thread before a result is handed over. `images` gives the user's, by name."""
         self._warm_up, self.images = warm_up, images
         self._workers = [Worker(post, self.changed.emit, self.progressed.emit) for _ in range(5)]
-        self.worker, self.surveyor, self.saver, self.volume_worker, self.series_worker = self._workers
+        self.worker, self.survey_worker, self.saver, self.volume_worker, self.series_worker = self._workers
         self.message, self.series_status = Message(), SeriesStatus()
         self.has_histogram = False
         """Whether one is on show. It is not worked out for every edit of Ω otherwise."""
@@ -77,7 +78,6 @@ class Workspace:
         self.estimate = self.results.estimate if self.results else None
         self.held_images: Mapping[str, Any] = self.results.request.images if self.results else {}
         """The array of the layer that is the overview, under the name that it had when it was chosen."""
-        self.survey: dict[str, Array] = {}
         self.sweep: Sweep | None = None
         self.frame: ShownFrame | None = None
         self.volume: StoredVolume | None = None
@@ -90,9 +90,7 @@ class Workspace:
         """What was last written to a file, or read from one."""
         self._history: list[tuple[Region, object]] = []
         self._requested: Request | None = None
-        self._surveyed: object = None
-        self._queried: Query | None = None
-        self._readings: Readings | None = None
+        self._surveyor = Surveyor(self.survey_worker, self.report)
 
     @property
     def slice(self) -> SliceResult | None:
@@ -108,9 +106,13 @@ class Workspace:
         return self.results.correction if self.results else None
 
     @property
+    def survey(self) -> dict[str, Array]:
+        return self._surveyor.of_region
+
+    @property
     def readings(self) -> Readings | None:
         """Of the corrected slice. They lag it for a moment, but are never those of another row or unit."""
-        corrected, found = self.corrected, self._readings
+        corrected, found = self.corrected, self._surveyor.readings
         is_alike = (
             corrected and found and (found.values.grid, found.values.row) == (self.grid, corrected.result.raw.row)
         )
@@ -272,7 +274,7 @@ class Workspace:
         """Leave the open scan, whatever is unsaved, and start clean on this one."""
         with self.command():
             self.worker.cancel()
-            self.surveyor.cancel()
+            self.survey_worker.cancel()
             if self.scan and self.results and self.scan.truth is None:
                 self.last_scan = LastScan(
                     self.scan.name,
@@ -327,7 +329,7 @@ class Workspace:
 
     def stop(self) -> None:
         """End all work but the writing of a result or a recipe, which the user counts on."""
-        for worker in (self.worker, self.surveyor, self.volume_worker, self.series_worker):
+        for worker in (self.worker, self.survey_worker, self.volume_worker, self.series_worker):
             worker.cancel()
 
     def _overview_image(self, recipe: Recipe) -> Mapping[str, Any]:
@@ -376,34 +378,8 @@ class Workspace:
         self._measure()
 
     def _measure(self) -> None:
-        if (corrected := self.corrected) is None:
-            return
-        query = Query(corrected, self.measures, self.has_histogram, self.masks_above)
-        if query != self._queried:
-            self._queried = query
-
-            def keep(readings: Readings) -> None:
-                self._readings = readings
-
-            # The last readings are taken when the job starts, since a namesake may finish first.
-            job = Job("measure", lambda progress: read(query, self._readings), keep, self.report)
-            self.surveyor.submit(job, interrupt=False)
+        if self.corrected:
+            self._surveyor.measure(Query(self.corrected, self.measures, self.has_histogram, self.masks_above))
 
     def _survey(self) -> None:
-        if (slice_ := self.slice) is None or self.results is None:
-            return
-        region, row = self.region, slice_.raw.row
-        subject = self.results.request.key(Stage.FBP), region.figures(row), region.labels_on(row)
-        if subject != self._surveyed:
-            self._surveyed = subject
-
-            def keep(found: dict[str, Array]) -> None:
-                self.survey = found
-
-            # What is wrong with Ω is for a run to say.
-            def failed(error: Exception) -> None:
-                self.survey = {}
-                if not isinstance(error, InputError):
-                    self.report(error)
-
-            self.surveyor.submit(Job("survey", lambda progress: survey(region, slice_), keep, failed))
+        self._surveyor.survey(self.results, self.region)
