@@ -190,6 +190,14 @@ def test_only_the_piece_with_the_wrong_value_is_flagged(prepared, wrong):
     assert verdicts[wrong - 1].estimate == pytest.approx(0, abs=0.02)
 
 
+def test_a_zero_on_the_solid_is_doubted_even_where_noise_keeps_it_from_being_a_surprise():
+    sample = [Ellipse(0.3, 0, 0, 110, 110), Ellipse(0.7, 0, 0, 40, 40)]
+    noisy = prepare(scan(sample, noise=60))
+    wrong, right = (noisy.correct(disc(WIDTH, 3, 5, 5), value).notes for value in (0, 1))
+    assert any("well below 0" in note for note in wrong)
+    assert not any("well below 0" in note for note in right)
+
+
 def test_a_piece_hardly_wider_than_a_blurred_edge_is_flagged():
     blurred = prepare(ndimage.gaussian_filter1d(scan(noise=0.5), 2.5))
     on_edge, within = (blurred.correct(disc(WIDTH, 5, 28, x), 0).verdicts[0].flag for x in (33, 22))

@@ -229,3 +229,5 @@ CONTRADICTION_DEVIATIONS, NEGLIGIBLE = 4, 0.02
 """A value contradicts the others if it is so many spreads from their prediction, and that is more than negligible."""
 UNEXPECTED = 0.3
 """Known values that are also this far from the sinogram's own estimate are worth a note."""
+NEGATIVE_SHARE = 0.1
+"""So is a slice with this part of its view that far below 0. Streaks and fringes cover less."""

@@ -4,7 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from napari_localtomo.core.arrays import Array
+from napari_localtomo.core.arrays import Array, Image
+from napari_localtomo.core.thumbnail import Thumbnail
 from napari_localtomo.methods.direct import constants
 from napari_localtomo.methods.direct.constraint import Constraint, PieceMean, joined
 from napari_localtomo.methods.direct.inference import Inference
@@ -13,6 +14,7 @@ from napari_localtomo.region.pieces import Piece
 from napari_localtomo.region.verdicts import Verdict
 
 _MOST_FLAGGED = 5
+_COARSE = 48  # pixels across, over which noise and phase fringes average out
 _ANY_OFFSET = 10  # in contrasts
 
 
@@ -51,6 +53,21 @@ def surprise_notes(constraints: list[Constraint], inference: Inference) -> list[
         return []
     return [
         f"The known values were obeyed, but are {min(gaps):.0%} of the contrast from what {inference.source.surprise}"
+    ]
+
+
+def negative_notes(pieces: list[Piece], image: Image, radius: float, contrast: float) -> list[str]:
+    """A note where values that are not negative leave much of the slice so. Noise can hide a wrong one otherwise."""
+    given = [piece.values.min() for piece in pieces if piece.values is not None and len(piece.rows)]
+    if not given or min(given) < 0:
+        return []
+    coarse = Thumbnail.of(image, radius, _COARSE)
+    share = float(np.mean(coarse.sample(coarse.image, 0.9) < -constants.UNEXPECTED * contrast))
+    if share < constants.NEGATIVE_SHARE:
+        return []
+    return [
+        f"{share:.0%} of the slice is now well below 0, which no material is. "
+        "Ω probably lies in something denser than its value says: check where it is drawn."
     ]
 
 

@@ -25,7 +25,7 @@ from napari_localtomo.methods.direct.inference import (
     chosen_blobs,
     with_edge_padding,
 )
-from napari_localtomo.methods.direct.leave_one_out import leave_one_out, surprise_notes
+from napari_localtomo.methods.direct.leave_one_out import leave_one_out, negative_notes, surprise_notes
 from napari_localtomo.methods.direct.mixture import Mixture
 from napari_localtomo.methods.direct.modes import draw_correction
 from napari_localtomo.methods.located import Located, OverviewFit
@@ -111,8 +111,10 @@ class DirectMethod:
                 posterior.covariance, hidden, self._axis, noise_of_mean(constraints, self._noise)
             )
             verdicts = leave_one_out(pieces, constraints, inference, posterior.mean, posterior.covariance + hidden)
-        notes = [*surprise_notes(constraints, inference), *inference.source.doubts(posterior)]
-        notes = [Doubt(note) for note in notes]
+        notes = surprise_notes(constraints, inference)
+        if not notes and isinstance(inference.source, SinogramInference):  # finished slices may be in any unit
+            notes = negative_notes(pieces, image, radius, inference.contrast)
+        notes = [Doubt(note) for note in (*notes, *inference.source.doubts(posterior))]
         exterior = partial(_exterior, inference.source, posterior, radius)
         return self._result(image, uncertainty, exterior, inference.source.reach(posterior), verdicts, notes)
 
